@@ -1,0 +1,72 @@
+"""Two-stage stochastic linear programs in Pyomo, solved with a bound on the optimality gap.
+
+The names listed in `__all__` are the public interface; the submodules are private. Importing
+the package registers the solver "asaa" with Pyomo.
+"""
+
+import logging as _logging
+
+from pyomo_asaa import plugin as _plugin  # noqa: F401
+from pyomo_asaa._version import __version__
+from pyomo_asaa.analysis.certification import Certificate, certify
+from pyomo_asaa.analysis.cvar import mean_cvar
+from pyomo_asaa.analysis.evaluation import Evaluation, evaluate
+from pyomo_asaa.analysis.export import write_extensive_form
+from pyomo_asaa.analysis.information import Estimate, evpi, vss
+from pyomo_asaa.analysis.scenario import ScenarioSolution, solve_scenario
+from pyomo_asaa.api import solve, solve_exact
+from pyomo_asaa.bridge import from_module, solve_module, xhat_generator
+from pyomo_asaa.errors import (
+    AsaaError,
+    AsaaWarning,
+    InfeasibleError,
+    ModelError,
+    SmpsError,
+    UnboundedError,
+)
+from pyomo_asaa.report.plots import plot
+from pyomo_asaa.result import Iteration, Result, Status
+from pyomo_asaa.schedules import Dynamic, Geometric, Linear, Polynomial, Schedule
+from pyomo_asaa.statement import Problem, as_problem, declare, from_scenario_creator, read_smps
+
+__all__ = [
+    "AsaaError",
+    "AsaaWarning",
+    "Certificate",
+    "Dynamic",
+    "Estimate",
+    "Evaluation",
+    "Geometric",
+    "InfeasibleError",
+    "Iteration",
+    "Linear",
+    "ModelError",
+    "Polynomial",
+    "Problem",
+    "Result",
+    "ScenarioSolution",
+    "Schedule",
+    "SmpsError",
+    "Status",
+    "UnboundedError",
+    "__version__",
+    "as_problem",
+    "certify",
+    "declare",
+    "evaluate",
+    "evpi",
+    "from_module",
+    "from_scenario_creator",
+    "mean_cvar",
+    "plot",
+    "read_smps",
+    "solve",
+    "solve_exact",
+    "solve_module",
+    "solve_scenario",
+    "vss",
+    "write_extensive_form",
+    "xhat_generator",
+]
+
+_logging.getLogger(__name__).addHandler(_logging.NullHandler())

@@ -1,0 +1,129 @@
+"""A mean-CVaR objective, as another two-stage linear program (Rockafellar and Uryasev).
+
+With a first-stage threshold v and a second-stage excess u >= max(cost - v, 0), the objective is
+`(1 - weight) * cost + weight * (v + u / (1 - alpha))`.
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_asaa.arrays import Floats, Ints
+from pyomo_asaa.options import FRACTION, SHARE, checked
+from pyomo_asaa.problem.entries import Entries, Key, Kind
+from pyomo_asaa.problem.program import Picked, Program, Source
+from pyomo_asaa.problem.sample import Sample
+from pyomo_asaa.problem.stages import FirstStage, SecondStage
+from pyomo_asaa.runtime import Run
+from pyomo_asaa.statement import Problem, as_problem
+
+
+def mean_cvar(problem: Any, alpha: float = 0.95, weight: float = 0.5) -> Problem:
+    """The problem with the objective `(1 - weight) * mean + weight * CVaR`.
+
+    CVaR is the mean of the worst `1 - alpha` of the outcomes: the highest costs, or the lowest
+    profits. The first stage gains the variable "value_at_risk".
+    """
+    alpha, weight = checked("alpha", FRACTION, alpha), checked("weight", SHARE, weight)
+
+    def transformed(program: Program) -> Program:
+        source = _RiskSource(program, alpha, weight)
+        hidden = program.hidden | {source.first.names[-1]}
+        return replace(program, first=source.first, source=source, hidden=hidden)
+
+    return as_problem(problem)._derived(transformed)
+
+
+def _unused(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+class _Mapping(NamedTuple):
+    """A new stage, whose random entries are `offset + factor * old values[source]`."""
+
+    stage: SecondStage
+    source: Ints
+    factor: Floats
+    offset: Floats
+
+
+class _RiskSource(Source):
+    def __init__(self, program: Program, alpha: float, weight: float) -> None:
+        self._program, self._inner = program, program.source
+        self._alpha, self._weight = alpha, weight
+        self._mappings: dict[SecondStage, _Mapping] = {}
+        self.support, self.obstacle = self._inner.support, self._inner.obstacle
+        self.builds_models = self._inner.builds_models
+        old = program.first
+        self.first: FirstStage = replace(
+            old,
+            names=(*old.names, _unused("value_at_risk", old.names)),
+            # The sign puts the threshold in the user's own sense.
+            cost=np.append((1 - weight) * old.cost, weight * program.sign),
+            constant=(1 - weight) * old.constant,
+            lower=np.append(old.lower, -math.inf),
+            upper=np.append(old.upper, math.inf),
+            integer=np.append(old.integer, False),
+            matrix=sparse.hstack([old.matrix, sparse.csr_array((len(old.row_names), 1))], "csr"),
+        )
+
+    def draw(self, size: int, design: str, rng: np.random.Generator, run: Run) -> Sample:
+        return self._transform(self._inner.draw(size, design, rng, run))
+
+    def whole(self, run: Run) -> Sample:
+        return self._transform(self._inner.whole(run))
+
+    def pick(self, scenario: Any, run: Run) -> Picked:
+        sample, load = self._inner.pick(scenario, run)
+        return Picked(self._transform(sample), load)
+
+    def fingerprint(self, run: Run) -> list[Any]:
+        return [
+            [self._alpha, self._weight],
+            self._program.first.cost,
+            *self._inner.fingerprint(run),
+        ]
+
+    def _transform(self, sample: Sample) -> Sample:
+        if sample.stage not in self._mappings:
+            self._mappings = dict(list(self._mappings.items())[-8:])
+            self._mappings[sample.stage] = self._mapping(sample.stage)
+        stage, source, factor, offset = self._mappings[sample.stage]
+        values = np.ascontiguousarray(offset + factor * sample.values[:, source])
+        return replace(sample, stage=stage, values=values)
+
+    def _mapping(self, old: SecondStage) -> _Mapping:
+        first, threshold = self._program.first, self.first.names[-1]
+        if threshold in old.column_names:
+            raise ValueError(f"mean_cvar needs the name {threshold!r}; rename that variable.")
+        row = _unused("tail", old.row_names)
+        excess = _unused("excess_over_value_at_risk", (*old.column_names, *first.names))
+        own_cost = dict(zip(first.names, first.cost.tolist()))
+
+        def images(key: Key) -> list[tuple[Key, float, float]]:
+            """The new entries that an old one gives, each with a factor and an offset."""
+            if key[0] is Kind.COST:
+                in_tail = (Kind.COEFFICIENT, row, key[2]), -1.0, -own_cost.get(key[2], 0.0)
+            elif key[0] is Kind.CONSTANT:
+                in_tail = (Kind.ROW_LOWER, row, ""), 1.0, first.constant
+            else:
+                return [(key, 1.0, 0.0)]
+            return [(key, 1 - self._weight, 0.0), in_tail]
+
+        entries: Entries = {(Kind.COEFFICIENT, row, name): -c for name, c in own_cost.items()}
+        for key, value in old.entries().items():
+            entries.update({new: offset + factor * value for new, factor, offset in images(key)})
+        entries[Kind.COEFFICIENT, row, threshold] = self._program.sign
+        entries[Kind.COEFFICIENT, row, excess] = 1.0
+        entries[Kind.UPPER, "", excess] = math.inf
+        entries[Kind.COST, "", excess] = self._weight / (1 - self._alpha)
+        random = [(column, *new) for column, key in enumerate(old.varying) for new in images(key)]
+        source, keys, factor, offset = zip(*random) if random else ((),) * 4
+        stage = SecondStage.from_entries(entries, keys, self.first.names)
+        return _Mapping(stage, np.array(source, dtype=int), np.array(factor), np.array(offset))

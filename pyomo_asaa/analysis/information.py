@@ -1,0 +1,145 @@
+"""The value of the stochastic solution, and of perfect information."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyomo_asaa import highs
+from pyomo_asaa.analysis.study import STUDY_OPTIONS, Study, study
+from pyomo_asaa.api import solve
+from pyomo_asaa.arrays import Floats
+from pyomo_asaa.errors import InfeasibleError, NumericalError, UnboundedError
+from pyomo_asaa.highs import Outcome
+from pyomo_asaa.options import resolve
+from pyomo_asaa.problem.decisions import as_decision
+from pyomo_asaa.problem.extensive import extensive_form
+from pyomo_asaa.problem.sample import Sample
+from pyomo_asaa.problem.stages import FirstStage, SecondStage
+from pyomo_asaa.result import Result
+from pyomo_asaa.sampling.streams import Purpose
+from pyomo_asaa.sequential.statistics import Moments
+from pyomo_asaa.statement import lazy_problem
+from pyomo_asaa.tables import Displayed, Table, number
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate(Displayed):
+    """A gain, never negative in truth. The interval includes the solution's own gap bound."""
+
+    name: str
+    value: float
+    interval: tuple[float, float]
+    confidence: float
+    exact: bool
+
+    def _table(self) -> Table:
+        how = "exact" if self.exact else f"{100 * self.confidence:g}%"
+        interval = f"{self.interval[0]:,.7g} to {self.interval[1]:,.7g}  ({how})"
+        return Table(self.name, [("value", number(self.value)), ("interval", interval)])
+
+
+def vss(
+    problem: Any,
+    result: Result | None = None,
+    samples: int = 10_000,
+    seed: int | None = None,
+    **options: Any,
+) -> Estimate:
+    """How much better the optimum is than the plan made for the mean scenario.
+
+    The problem is solved first unless its `result` is given. The value is infinite if the mean
+    scenario's plan is infeasible in some scenario.
+    """
+
+    def mean_plan_costs(setup: Study) -> Callable[[Sample], Floats]:
+        exhaustive = setup.is_exhaustive(samples)
+        source, run = setup.program.source, setup.run
+        sample = source.whole(run) if exhaustive else setup.streams.draw(Purpose.PROBE, samples)
+        mean = sample.mean(run.team, np.where(sample.weights[:, None] > 0, sample.values, 0.0))
+        outcome, _, x = _solve_alone(setup.program.first, sample.stage, mean)
+        if outcome is not Outcome.OPTIMAL:
+            error = InfeasibleError if outcome is Outcome.INFEASIBLE else UnboundedError
+            raise error("The mean scenario has no optimal plan, so there is no VSS.")
+        return lambda batch: _costs(setup, batch, x)
+
+    name = "value of the stochastic solution"
+    return _gain(name, problem, result, samples, {"seed": seed, **options}, mean_plan_costs, 1)
+
+
+def evpi(
+    problem: Any,
+    result: Result | None = None,
+    samples: int = 2_000,
+    seed: int | None = None,
+    **options: Any,
+) -> Estimate:
+    """How much better than the optimum one could do by knowing the scenario in advance.
+
+    The problem is solved first unless its `result` is given. Each sample costs a solve of both
+    stages together.
+    """
+
+    def clairvoyant_costs(setup: Study) -> Callable[[Sample], Floats]:
+        def costs(batch: Sample) -> Floats:
+            own = [_solve_alone(setup.program.first, batch.stage, row)[1] for row in batch.values]
+            return np.asarray(batch.gather(setup.run.team, np.array(own, dtype=float)))
+
+        return costs
+
+    name = "expected value of perfect information"
+    return _gain(name, problem, result, samples, {"seed": seed, **options}, clairvoyant_costs, -1)
+
+
+def _gain(
+    name: str,
+    problem: Any,
+    result: Result | None,
+    samples: int,
+    options: dict[str, Any],
+    rival: Callable[[Study], Callable[[Sample], Floats]],
+    direction: int,
+) -> Estimate:
+    """`direction` times the rival's cost less the solution's, on common scenarios."""
+    resolve(options, STUDY_OPTIONS)
+    if not isinstance(result, Result | None):
+        raise ValueError("result must be a Result of this problem, whose gap bound is needed.")
+    problem = lazy_problem(problem)
+    result = result or solve(problem, **options)
+    with study(problem, options) as setup:
+        x, rival_costs = as_decision(setup.program.first, result), rival(setup)
+        exact, batches = setup.is_exhaustive(samples), []
+        for batch in setup.batches(samples):
+            own, weights = _costs(setup, batch, x), batch.gather(setup.run.team, batch.weights)
+            if not np.isfinite(own).all():
+                raise InfeasibleError(f"The solution is infeasible in a scenario: no {name}.")
+            gains = direction * (rival_costs(batch) - own)
+            if np.isinf(gains[weights > 0]).any():
+                return Estimate(name, math.inf, (math.inf,) * 2, setup.options.confidence, exact)
+            batches.append(Moments.of(gains, weights, batch.size))
+    value, (low, high) = setup.estimate(batches, exact)
+    # The solution may be worse than the optimum by its gap bound, but not better.
+    low, high = (low, high + result.gap_bound) if direction > 0 else (low - result.gap_bound, high)
+    exact &= result.certificate == "exact"
+    return Estimate(name, value, (max(low, 0.0), max(high, 0.0)), setup.options.confidence, exact)
+
+
+def _costs(setup: Study, batch: Sample, x: Floats) -> Floats:
+    return setup.engine.outcomes(batch, x, setup.engine.oracle(batch).solve(x))[0]
+
+
+def _solve_alone(
+    first: FirstStage, stage: SecondStage, values: Floats
+) -> tuple[Outcome, float, Floats]:
+    """Both stages for one scenario: the outcome, the optimal cost and x."""
+    lp, constant = extensive_form(first, stage, values[None], np.ones(1))
+    solver = highs.load(lp, presolve="off", mip_rel_gap=1e-9)
+    outcome = highs.run_insistently(solver)
+    if outcome is Outcome.UNKNOWN:
+        raise NumericalError("HiGHS could not solve both stages for one scenario.")
+    if outcome is not Outcome.OPTIMAL:
+        return outcome, math.inf if outcome is Outcome.INFEASIBLE else -math.inf, first.cost
+    x = highs.primal_values(solver)[: len(first.names)]
+    return outcome, solver.getObjectiveValue() + constant, x

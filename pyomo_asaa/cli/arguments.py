@@ -1,0 +1,135 @@
+"""The command line's flags, generated from the declared options."""
+
+import argparse
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from pyomo_asaa._version import __version__
+from pyomo_asaa.analysis.certification import CERTIFY_OPTIONS, ESTIMATORS
+from pyomo_asaa.analysis.study import STUDY_OPTIONS
+from pyomo_asaa.errors import suggestion
+from pyomo_asaa.options import FLAG, OPTIONS, domain_of
+
+COMMAND_OPTIONS = {
+    "solve": tuple(OPTIONS),
+    "evaluate": STUDY_OPTIONS,
+    "certify": CERTIFY_OPTIONS,
+    "inspect": (),
+}
+_PURPOSES = {
+    "solve": "find a first-stage decision and bound its optimality gap",
+    "evaluate": "estimate the objective of a given decision, and its distribution",
+    "certify": "bound the optimality gap of a given decision",
+    "inspect": "show sizes, randomness and coefficient ranges",
+}
+_MAIN = (
+    "rel_gap",
+    "abs_gap",
+    "confidence",
+    "seed",
+    "time_limit",
+    "threads",
+    "certificate",
+    "sampling",
+    "schedule",
+    "checkpoint",
+)
+_EXIT_CODES = (
+    "exit codes: 0 done, 1 bad model or file, 2 bad usage, 3 time or sample limit, 4 infeasible, "
+    "5 unbounded, 6 stalled, 130 interrupted"
+)
+
+
+def parse(words: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
+    """Our arguments, and the words that are left for a model module."""
+    with_module = any(word.split("=")[0] == "--module" for word in words)
+    cut = list(words).index("--") if with_module and "--" in words else len(words)
+    parser = argparse.ArgumentParser(
+        "pyomo-asaa", description="Solve two-stage stochastic linear programs.", epilog=_EXIT_CODES
+    )
+    parser.add_argument("--version", action="version", version=f"pyomo-asaa {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, purpose in _PURPOSES.items():
+        command = commands.add_parser(
+            name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False
+        )
+        _add_problem(command, with_module)
+        _add_own(command, name)
+        _add_options(command, COMMAND_OPTIONS[name])
+    arguments, unknown = parser.parse_known_args(words[:cut])
+    command = commands.choices[arguments.command]
+    if unknown and not with_module:
+        flags = [word for word in command.format_help().split() if word.startswith("--")]
+        command.error(f"unknown argument {unknown[0]!r}.{suggestion(unknown[0], flags)}")
+    if not with_module and len(arguments.paths) not in (1, 3):
+        command.error("give one PATH, the three SMPS files, or --module.")
+    return arguments, [*unknown, *words[cut + 1 :]]
+
+
+def _add_problem(command: argparse.ArgumentParser, with_module: bool) -> None:
+    group = command.add_argument_group("problem")
+    if not with_module:  # the values of a module's flags would pass for paths
+        group.add_argument(
+            "paths",
+            nargs="*",
+            metavar="PATH",
+            help="SMPS: a folder, a stem or one of the files; or the core, time and stoch files",
+        )
+    group.add_argument(
+        "--module",
+        metavar="NAME_OR_FILE",
+        help="an mpi-sppy model module instead. It gets all flags not listed here, and all after "
+        "--. With --num-scens the problem is finite, and without it an endless stream",
+    )
+    group.add_argument("--stream", action="store_true", help="a stream despite --num-scens")
+    group.add_argument("--encoding", help="the SMPS files' encoding, if it is not detected")
+    group.add_argument(
+        "--relax-integer-recourse", action="store_true", help="make the second stage continuous"
+    )
+
+
+def _add_own(command: argparse.ArgumentParser, name: str) -> None:
+    add = command.add_argument
+    add("--json", action="store_true", help="print the answer alone on stdout, as JSON")
+    if name == "solve":
+        add("--exact", action="store_true", help="solve a finite problem on all its scenarios")
+        add("--quiet", action="store_true", help="print no log")
+        add("--start", metavar="FILE", help="begin at the decision in this file (see certify --x)")
+        add("--output", metavar="FILE", help="save the result as JSON")
+        add("--history", metavar="FILE", help="save the iterations as CSV")
+        add("--xhat", metavar="FILE", help="save x for mpi-sppy, as .npy or .csv")
+        add("--plot", metavar="FILE", help="plot the convergence and the outcomes (.png .svg .pdf)")
+    if name in ("evaluate", "certify"):
+        add(
+            "--x",
+            metavar="FILE",
+            required=True,
+            help="the decision: a saved result, a JSON object of names and values, or mpi-sppy's "
+            ".npy or .csv",
+        )
+        add("--samples", type=int, metavar="N", help="scenarios to draw (default 10,000)")
+    if name == "evaluate":
+        add("--plot", metavar="FILE", help="plot the outcomes (.png .svg .pdf)")
+    if name == "certify":
+        add("--estimator", choices=ESTIMATORS, default="auto", help="the gap estimator")
+        add("--batches", type=int, metavar="N", help="batches of the estimator mrp (default 4)")
+
+
+def _add_options(command: argparse.ArgumentParser, names: Iterable[str]) -> None:
+    groups = (
+        command.add_argument_group("main options"),
+        command.add_argument_group("expert options"),
+    )
+    for name in names:
+        domain, default = domain_of(name), OPTIONS[name]
+        if not domain.on_command_line:
+            continue
+        text = OPTIONS.get(name)._description
+        if domain.expects.startswith("one of") or name == "schedule":
+            text += f" Give {domain.expects}."
+        text += "" if default is None else f" Default: {default}."
+        details: dict[str, Any] = {"metavar": "FILE" if name == "checkpoint" else "X"}
+        if domain is FLAG:
+            details = {"action": argparse.BooleanOptionalAction}
+        flag = "--" + name.replace("_", "-")
+        groups[name not in _MAIN].add_argument(flag, help=text.replace("%", "%%"), **details)

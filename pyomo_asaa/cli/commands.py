@@ -1,0 +1,212 @@
+"""What the commands do, and their exit codes."""
+
+import argparse
+import contextlib
+import logging
+import math
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, TextIO
+
+from pyomo_asaa import storage
+from pyomo_asaa.analysis.certification import certify
+from pyomo_asaa.analysis.evaluation import evaluate
+from pyomo_asaa.bridge import ModelModule
+from pyomo_asaa.cli.arguments import COMMAND_OPTIONS, parse
+from pyomo_asaa.cli.decision_files import read_decision
+from pyomo_asaa.errors import AsaaError, InfeasibleError, NumericalError, UnboundedError
+from pyomo_asaa.options import EXACT_OPTIONS, OPTIONS, resolve
+from pyomo_asaa.parallel import Team
+from pyomo_asaa.report import plots
+from pyomo_asaa.result import Result, Status
+from pyomo_asaa.runtime import Run
+from pyomo_asaa.solving import solve_program
+from pyomo_asaa.statement import read_smps
+
+_INFEASIBLE, _STALLED, _INTERRUPTED = 4, 6, 130
+_STATUS_CODES = {
+    Status.CONVERGED: 0,
+    Status.TIME_LIMIT: 3,
+    Status.SAMPLE_LIMIT: 3,
+    Status.STALLED: _STALLED,
+    Status.INTERRUPTED: _INTERRUPTED,
+}
+_ERROR_CODES = (
+    (InfeasibleError, _INFEASIBLE),
+    (UnboundedError, 5),
+    (NumericalError, _STALLED),
+    (AsaaError | OSError, 1),
+    (ValueError, 2),
+    (KeyboardInterrupt, _INTERRUPTED),
+)
+_LAUNCHER_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "PMIX_RANK")
+_OUTPUTS = ("output", "history", "xhat", "plot", "checkpoint")
+_PLOT_SAMPLES = 4000
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    arguments, module_flags = parse(sys.argv[1:] if words is None else words)
+    team = Team()
+    try:
+        comm = _communicator()
+        team = Team(comm)
+        with _streams(arguments.json, team.rank == 0) as out, team.together():
+            command = _Command(arguments, module_flags, comm, out)
+            return int(getattr(command, arguments.command)())
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (AsaaError, OSError, ValueError, KeyboardInterrupt) as error:
+        if team.rank == 0:
+            if error.__cause__ is not None:  # the user's own code failed
+                traceback.print_exception(error.__cause__)
+            print(f"pyomo-asaa: {str(error) or 'interrupted'}", file=sys.stderr)
+        return next(code for kind, code in _ERROR_CODES if isinstance(error, kind))
+
+
+def _communicator() -> Any:
+    """MPI's world, if a launcher started this process as one of several."""
+    launched = [name for name in _LAUNCHER_VARIABLES if name in os.environ]
+    if not launched or (launched[0].endswith("SIZE") and os.environ[launched[0]] == "1"):
+        return None
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise AsaaError(f"Running under MPI needs mpi4py (the extra `mpi`): {error}") from None
+    return MPI.COMM_WORLD if MPI.COMM_WORLD.Get_size() > 1 else None
+
+
+@contextlib.contextmanager
+def _streams(as_json: bool, is_root: bool) -> Iterator[TextIO]:
+    """Yield the answer's stream. With JSON, whatever else is printed goes to stderr."""
+    out, logger = sys.stdout, logging.getLogger("pyomo_asaa")
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setLevel(logging.WARNING if is_root else logging.CRITICAL)
+
+    def show(message: Any, *details: Any, **more: Any) -> None:
+        if is_root:
+            print(f"pyomo-asaa: warning: {message}", file=sys.stderr)
+
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.showwarning = show
+        logger.addHandler(handler)
+        stack.callback(logger.removeHandler, handler)
+        if hasattr(out, "reconfigure"):
+            out.reconfigure(errors="backslashreplace")
+        if as_json:
+            stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+            for pyomo_handler in logging.getLogger("pyomo").handlers:
+                if isinstance(pyomo_handler, logging.StreamHandler):
+                    stack.callback(setattr, pyomo_handler, "stream", pyomo_handler.stream)
+                    pyomo_handler.stream = sys.stderr
+        yield out
+
+
+class _Command:
+    def __init__(
+        self, arguments: argparse.Namespace, module_flags: list[str], comm: Any, out: TextIO
+    ) -> None:
+        self._arguments, self._comm, self._out = arguments, comm, out
+        self._team = Team(comm)
+        names = [name for name in COMMAND_OPTIONS[arguments.command] if name != "start"]
+        self._options: dict[str, Any] = {name: getattr(arguments, name, None) for name in names}
+        self._options["comm"] = comm
+        resolve(self._options)
+        self._check_outputs()
+        self._module: ModelModule | None = None
+        relax = arguments.relax_integer_recourse
+        if arguments.module is None:
+            encoding = arguments.encoding
+            self._problem = read_smps(
+                *arguments.paths, encoding=encoding, relax_integer_recourse=relax
+            )
+        else:
+            self._module = ModelModule(arguments.module, module_flags, arguments.stream, relax)
+            self._problem = self._module.problem
+
+    def solve(self) -> int:
+        arguments = self._arguments
+        start = arguments.start and self._decision(arguments.start)
+        options = resolve(
+            {**self._options, "start": start}, EXACT_OPTIONS if arguments.exact else OPTIONS
+        )
+        log = None if arguments.quiet else sys.stdout
+        result = solve_program(
+            self._problem._program, options, arguments.exact, log, announce=False
+        )
+        try:
+            self._save(result)
+        finally:
+            self._show(result, after_log=log is not None)
+        if arguments.plot:
+            self._plot(result)
+        if self._module is not None:
+            self._module.conclude(result, self._comm)
+        return _STATUS_CODES[result.status]
+
+    def evaluate(self) -> int:
+        arguments = self._arguments
+        samples = {} if arguments.samples is None else {"samples": arguments.samples}
+        answer = evaluate(self._problem, self._decision(arguments.x), **samples, **self._options)
+        self._show(answer)
+        if arguments.plot and self._team.rank == 0:
+            plots.plot(answer, path=arguments.plot)
+        return 0 if math.isfinite(answer.mean) else _INFEASIBLE
+
+    def certify(self) -> int:
+        plan: dict[str, Any] = {
+            name: getattr(self._arguments, name) for name in ("estimator", "samples", "batches")
+        }
+        answer = certify(self._problem, self._decision(self._arguments.x), **plan, **self._options)
+        self._show(answer)
+        return 0 if answer.feasible else _INFEASIBLE
+
+    def inspect(self) -> int:
+        self._show(self._problem.summary())
+        return 0
+
+    def _check_outputs(self) -> None:
+        """Fail before the solve on a file that could not be written after it."""
+        outputs = [getattr(self._arguments, name, None) for name in _OUTPUTS]
+        paths = [os.path.realpath(path) for path in outputs if path]
+        if len(set(paths)) < len(paths):
+            raise ValueError("Two outputs name the same file.")
+        for name, path in zip(_OUTPUTS, outputs):
+            if path is not None and self._team.rank == 0:
+                storage.require_writable(path)
+                if name in ("xhat", "plot"):
+                    storage.extension(path, (".npy", ".csv") if name == "xhat" else plots.FORMATS)
+                if name == "plot":
+                    plots.require_matplotlib()
+
+    def _decision(self, path: str) -> dict[str, Any]:
+        program = self._problem._program(Run())
+        return read_decision(path, [n for n in program.first.names if n not in program.hidden])
+
+    def _show(self, answer: Any, after_log: bool = False) -> None:
+        if self._team.rank == 0:
+            gap = "\n" if after_log else ""
+            text = answer.to_json() if self._arguments.json else f"{gap}{answer}\n"
+            print(text, end="", file=self._out, flush=True)
+
+    def _save(self, result: Result) -> None:
+        writers = {
+            "output": result.save,
+            "history": result.write_history,
+            "xhat": result.write_xhat,
+        }
+        for name, write in writers.items():
+            if (path := getattr(self._arguments, name)) and self._team.rank == 0:
+                write(path)
+
+    def _plot(self, result: Result) -> None:
+        answers: list[Any] = [result]
+        if result.status in (Status.CONVERGED, Status.SAMPLE_LIMIT) and result.x:
+            shared = {name: self._options[name] for name in ("threads", "comm", "oracle")}
+            answers.append(evaluate(self._problem, result, _PLOT_SAMPLES, result.seed, **shared))
+        if self._team.rank == 0:
+            plots.plot(*answers, path=self._arguments.plot)

@@ -1,0 +1,1 @@
+"""Pyomo models, scenario creators and SMPS files, compiled to arrays."""

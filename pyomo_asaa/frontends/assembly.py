@@ -1,0 +1,25 @@
+"""From one model whose entries are numbers or formulas, to its two stages."""
+
+from collections.abc import Mapping, Sequence
+
+from pyomo_asaa.problem.entries import Key, clean_entries
+from pyomo_asaa.problem.split import split_entries
+from pyomo_asaa.problem.stages import FirstStage, SecondStage
+from pyomo_asaa.sampling.sources import Formula
+
+
+def assemble(
+    entries: Mapping[Key, float | Formula],
+    first_names: Sequence[str],
+    integer: Sequence[bool],
+    place: str,
+) -> tuple[FirstStage, SecondStage, list[Formula]]:
+    """The stages, and the formulas of the second stage's random entries in their order."""
+    first, second = split_entries(entries, set(first_names))
+    formulas = {key: value for key, value in second.items() if not isinstance(value, float)}
+    certain = {key: value if isinstance(value, float) else 0.0 for key, value in second.items()}
+    return (
+        FirstStage.from_entries(clean_entries(first, place), first_names, integer),
+        SecondStage.from_entries(clean_entries(certain, place), list(formulas), first_names),
+        list(formulas.values()),
+    )

@@ -1,0 +1,120 @@
+"""Assembles a problem from its core, time and stoch files."""
+
+import codecs
+import math
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyomo_asaa.errors import ModelError, SmpsError, warn
+from pyomo_asaa.frontends.assembly import assemble
+from pyomo_asaa.frontends.smps.core import Core, read_core
+from pyomo_asaa.frontends.smps.periods import read_periods
+from pyomo_asaa.frontends.smps.stoch import Group, read_stoch
+from pyomo_asaa.frontends.smps.targets import Target
+from pyomo_asaa.frontends.smps.text import TextFile
+from pyomo_asaa.problem.entries import CONSTANT, INFINITE, Key, Kind
+from pyomo_asaa.problem.program import Program
+from pyomo_asaa.sampling.sources import FactorSource, Formula
+
+
+def read_program(paths: Sequence[Path], encoding: str | None, relax_recourse: bool) -> Program:
+    if encoding is not None:
+        try:
+            codecs.lookup(encoding)
+        except LookupError:
+            raise ValueError(f"Unknown encoding {encoding!r}.") from None
+    core_file, time_file, stoch_file = files = [TextFile(path, encoding) for path in paths]
+    core = core_file.parse(read_core)
+    periods = time_file.parse(partial(read_periods, core=core), core_file.fixed)
+    groups = stoch_file.parse(partial(read_stoch, core=core), core_file.fixed)
+    integer_recourse = core.integer.difference(periods.first_columns)
+    if integer_recourse and not relax_recourse:
+        column = min(integer_recourse, key=core.columns.__getitem__)
+        raise SmpsError(
+            f"{paths[0]}, line {core.columns[column]}: the second-stage column {column!r} is "
+            "integer, and integer recourse is not supported. To solve the continuous relaxation, "
+            "set relax_integer_recourse (--relax-integer-recourse)."
+        )
+    integer = [column in core.integer for column in periods.first_columns]
+    try:
+        entries = _entries(core, _formulas(core, groups))
+        first, stage, formulas = assemble(entries, periods.first_columns, integer, str(paths[0]))
+    except ModelError as error:
+        raise SmpsError(str(error)) from None
+    for file in files:
+        for note in file.notes:
+            warn(note)
+    source = FactorSource(stage, [group.factor for group in groups], formulas)
+    return Program(first, source, core.sign, core.name or paths[0].name.split(".")[0])
+
+
+def _formulas(core: Core, groups: list[Group]) -> dict[Target, Formula]:
+    inputs: dict[Target, tuple[str, list[int]]] = {}
+    position = 0
+    for group in groups:
+        for target in group.targets:
+            mode, positions = inputs.setdefault(target, (group.mode, []))
+            if positions and (mode != group.mode or mode == "REPLACE"):
+                raise SmpsError(str(group.record.error(f"{target} already has a distribution.")))
+            positions.append(position)
+            position += 1
+
+    def formula(base: float, mode: str, positions: list[int]) -> Formula:
+        if mode == "ADD":
+            return lambda numbers: base + numbers[positions].sum(axis=0)
+        if mode == "MULTIPLY":
+            return lambda numbers: base * numbers[positions].prod(axis=0)
+        return lambda numbers: numbers[positions[0]]
+
+    return {target: formula(target.core_value(core), *how) for target, how in inputs.items()}
+
+
+def _apply(function: Any, *arguments: float | Formula) -> float | Formula:
+    """A function of numbers and formulas: a number if they all are, else a formula."""
+    if all(isinstance(argument, float) for argument in arguments):
+        return float(function(*arguments))
+    return lambda numbers: function(*(a if isinstance(a, float) else a(numbers) for a in arguments))
+
+
+def _ranged_side(kind: str, direction: float, rhs: Any, width: Any) -> Any:
+    """The lower (-1) or upper (1) side of a row with a range."""
+    extends = {"E": direction * width > 0, "L": direction < 0, "G": direction > 0}[kind]
+    width = np.where(np.abs(width) < INFINITE, np.abs(width), math.inf)
+    with np.errstate(invalid="ignore"):
+        return rhs + direction * np.where(extends, width, 0.0)
+
+
+def _entries(core: Core, random: dict[Target, Formula]) -> dict[Key, float | Formula]:
+    def value(part: str, row: str, column: str) -> float | Formula:
+        target = Target(part, row, column)
+        return random.get(target) or target.core_value(core)
+
+    entries: dict[Key, float | Formula] = {}
+    for column in core.columns:
+        entries[Kind.LOWER, "", column] = value("lower", "", column)
+        entries[Kind.UPPER, "", column] = value("upper", "", column)
+    for row, kind in core.rows.items():
+        rhs = value("rhs", row, "")
+        if row == core.objective:
+            entries[CONSTANT] = _apply(np.multiply, -core.sign, rhs)
+        if kind == "N":
+            continue
+        ranged = row in core.ranges or Target("ranges", row, "") in random
+        for side, direction, open_kind in ((Kind.ROW_LOWER, -1.0, "L"), (Kind.ROW_UPPER, 1.0, "G")):
+            if ranged and (kind in ("E", open_kind)):
+                width = value("ranges", row, "")
+                entries[side, row, ""] = _apply(partial(_ranged_side, kind, direction), rhs, width)
+            else:
+                entries[side, row, ""] = direction * math.inf if kind == open_kind else rhs
+    cells: dict[tuple[str, str], float | Formula] = dict(core.cells)
+    cells.update({(t.row, t.column): f for t, f in random.items() if t.part == "cells"})
+    for (row, column), cell in cells.items():
+        if row == core.objective:
+            entries[Kind.COST, "", column] = _apply(np.multiply, core.sign, cell)
+        elif core.rows[row] != "N":
+            entries[Kind.COEFFICIENT, row, column] = cell
+    return entries

@@ -1,0 +1,1 @@
+"""The cut model and the level method."""

@@ -1,0 +1,148 @@
+"""`SolverFactory("asaa")`, in both of Pyomo's factories."""
+
+import datetime
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from pyomo.common.collections import ComponentMap
+from pyomo.common.tee import TeeStream
+from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
+from pyomo.contrib.solver.common.config import SolverConfig
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
+
+from pyomo_asaa._version import __version__
+from pyomo_asaa.errors import InfeasibleError, ModelError, UnboundedError
+from pyomo_asaa.options import OPTIONS, declare_options, resolve
+from pyomo_asaa.result import Result, Status
+from pyomo_asaa.solving import solve_program
+from pyomo_asaa.statement import Problem, lazy_problem
+
+_CONDITIONS = {
+    Status.CONVERGED: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Status.SAMPLE_LIMIT: TerminationCondition.iterationLimit,
+    Status.INTERRUPTED: TerminationCondition.interrupted,
+    Status.STALLED: TerminationCondition.minStepLength,
+}
+
+
+class _FirstStageLoader(SolutionLoader):
+    def __init__(self, model: Any, x: dict[str, float]) -> None:
+        self._values = ComponentMap((model.find_component(name), v) for name, v in x.items())
+
+    def get_number_of_solutions(self) -> int:
+        return 1 if self._values else 0
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        if not self._values:
+            raise NoSolutionError
+        wanted = self._values if vars_to_load is None else vars_to_load
+        for variable in (v for v in wanted if v not in self._values):
+            raise ModelError(f"{variable.name!r} is second-stage; get it from solve_scenario.")
+        return ComponentMap((variable, self._values[variable]) for variable in wanted)
+
+    def load_import_suffixes(self) -> None:
+        """Duals belong to scenarios, so there are none to load."""
+
+
+class AsaaSolver(SolverBase):
+    """Solves a model marked with `declare`, and loads its first-stage values."""
+
+    CONFIG = declare_options(SolverConfig())
+
+    def available(self) -> Any:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(int(part) for part in __version__.split("."))
+
+    def solve(self, model: Any, **keywords: Any) -> Any:
+        if isinstance(model, Problem):
+            raise ModelError("The plugin solves declared Pyomo models; use pyomo_asaa.solve.")
+        extra = keywords.pop("options", None) or {}
+        resolve({name: value for name, value in keywords.items() if name not in self.config})
+        config = self.config(value=keywords, preserve_implicit=True)
+        given = {name: config[name] for name in OPTIONS if name != "tee"}
+        if given["initial_sample"] == OPTIONS.initial_sample:
+            del given["initial_sample"]
+        options = resolve({**given, **config.solver_options.value(), **extra})
+        results = Results()
+        results.solver_name, results.solver_version = "asaa", self.version()
+        results.solver_config = config
+        started = results.timing_info.start_timestamp = datetime.datetime.now(datetime.timezone.utc)
+        try:
+            result = self._run(model, options, config.tee)
+        except (InfeasibleError, UnboundedError) as error:
+            infeasible = isinstance(error, InfeasibleError)
+            kind = TerminationCondition.provenInfeasible, TerminationCondition.unbounded
+            results.termination_condition = kind[0] if infeasible else kind[1]
+            results.solution_loader = _FirstStageLoader(model, {})
+            results.extra_info.message, results.extra_info.result = str(error), None
+        else:
+            _describe(results, result, model)
+        elapsed = datetime.datetime.now(datetime.timezone.utc) - started
+        results.timing_info.wall_time = max(elapsed.total_seconds(), 0.0)
+        if config.load_solutions and results.solution_loader.get_number_of_solutions():
+            results.solution_loader.load_vars()
+        optimal = results.solution_status is SolutionStatus.optimal
+        if config.raise_exception_on_nonoptimal_result and not optimal:
+            raise NoOptimalSolutionError(
+                f"{results.extra_info.message} To get the results regardless, set "
+                "raise_exception_on_nonoptimal_result=False."
+            )
+        return results
+
+    @staticmethod
+    def _run(model: Any, options: Any, streams: list[Any]) -> Result:
+        compile_program = lazy_problem(model)._program
+        streams = streams or SolverConfig()({"tee": options.tee}).tee
+        if len(streams) < 2 and all(hasattr(stream, "isatty") for stream in streams):
+            return solve_program(compile_program, options, False, streams[0] if streams else None)
+        with TeeStream(*streams) as tee:
+            return solve_program(compile_program, options, False, tee.STDOUT)
+
+
+def _describe(results: Any, result: Result, model: Any) -> None:
+    results.termination_condition = _CONDITIONS[result.status]
+    results.extra_info.message, results.extra_info.result = result.message, result
+    # A point that no sample has found feasible is not loaded.
+    evaluated = math.isfinite(result.objective)
+    results.solution_loader = _FirstStageLoader(model, result.x if evaluated else {})
+    if evaluated:
+        converged = result.status is Status.CONVERGED
+        results.solution_status = SolutionStatus.optimal if converged else SolutionStatus.feasible
+        results.incumbent_objective = result.objective
+        sign = 1 if result.sense == "minimize" else -1
+        results.objective_bound = result.objective - sign * result.gap_bound
+
+
+class LegacyAsaaSolver(LegacySolverWrapper, AsaaSolver):
+    def solve(self, model: Any, **keywords: Any) -> Any:
+        # Pyomo's wrapper would keep one call's options for the next, and drop the solver's own.
+        options = {**self.options.value(), **(keywords.pop("options", None) or {})}
+        options.update(keywords.pop("solver_options", None) or {})
+        options.update(
+            {name: keywords.pop(name) for name in OPTIONS if name in keywords.keys() - {"tee"}}
+        )
+        saved = self.config
+        self.__dict__["config"] = saved(preserve_implicit=True)
+        try:
+            return super().solve(model, options=options, **keywords)
+        finally:
+            self.__dict__["config"] = saved
+
+    def _map_results(self, model: Any, results: Any) -> Any:
+        legacy, solution = super()._map_results(model, results)
+        legacy.solver.termination_message = results.extra_info.message
+        # Bypasses the container, which would try to print the result as a Pyomo section.
+        legacy.__dict__["asaa"] = results.extra_info.result
+        return legacy, solution
+
+
+SolverFactory.register("asaa", doc="Adaptive sequential SAA for two-stage stochastic LPs")(
+    AsaaSolver, LegacyAsaaSolver
+)

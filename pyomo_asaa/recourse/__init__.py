@@ -1,0 +1,1 @@
+"""The value and a subgradient of a sample's recourse function."""

@@ -1,0 +1,69 @@
+"""Each scenario's own recent cuts. Unlike pooled duals, they hold whatever is random."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pyomo_asaa.arrays import Floats
+from pyomo_asaa.problem.sample import Sample
+from pyomo_asaa.recourse.batch import Solved, over_chunks
+from pyomo_asaa.runtime import Run
+
+_MOST_SLOTS = 32
+_FEWEST_SLOTS = 3
+
+
+def affordable_slots(sample: Sample, budget_bytes: float) -> int:
+    """How many cuts to keep per scenario; 0 where they would cost more than they save."""
+    width = len(sample.stage.linked) + 1
+    slots = int(min(_MOST_SLOTS, budget_bytes / (8 * (width + 1) * sample.count)))
+    slots = min(slots, sample.stage.work // (width + 4))
+    return slots if slots >= _FEWEST_SLOTS else 0
+
+
+class CutMemory:
+    def __init__(self, sample: Sample, slots: int, run: Run) -> None:
+        from pyomo_asaa.recourse.kernel.estimates import Memory
+
+        self._sample = sample
+        self._run = run
+        count, width = len(sample.values), len(sample.stage.linked) + 1
+        self._arrays = Memory(
+            x=np.zeros(width - 1),
+            weights=sample.weights,
+            starts=sample.starts,
+            slots=slots,
+            width=width,
+            cuts=np.zeros(count * slots * width),
+            filled=np.zeros(count, dtype=np.int32),
+            last_used=np.zeros(count * slots, dtype=np.int32),
+            clock=0,
+            sums=np.zeros((0, width)),
+        )
+
+    def _at(self, x: Floats) -> Any:
+        self._arrays = self._arrays._replace(
+            x=np.ascontiguousarray(x[self._sample.stage.linked]),
+            clock=self._arrays.clock + 1,
+            sums=np.zeros((len(self._sample.chunks), self._arrays.width)),
+        )
+        return self._arrays
+
+    def recorder(self, x: Floats, solved: Solved) -> Callable[[int, int], None]:
+        """A function that keeps the cuts that a run of chunks has just given at x."""
+        from pyomo_asaa.recourse.kernel.estimates import remember
+
+        arrays = self._at(x)
+        kernel = remember.prepare((arrays, *solved, 0, 0), self._run.on_notice)
+        return lambda first, last: kernel(arrays, *solved, first, last)
+
+    def recall(self, x: Floats) -> Floats:
+        """Each chunk's weighted cut at x. Every scenario must have been feasible once."""
+        from pyomo_asaa.recourse.kernel.estimates import recall
+
+        arrays = self._at(x)
+        kernel = recall.prepare((arrays, 0, 0), self._run.on_notice)
+        work = 1 + arrays.slots * (arrays.width + 4) // 30
+        over_chunks(self._run, self._sample, work, lambda _, a, b: kernel(arrays, a, b))
+        return arrays.sums

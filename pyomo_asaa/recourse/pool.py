@@ -1,0 +1,89 @@
+"""Duals shared between scenarios and between samples, for fixed W and fixed costs."""
+
+import numpy as np
+
+from pyomo_asaa.arrays import Floats, Ints
+from pyomo_asaa.problem.sample import Sample
+from pyomo_asaa.recourse.batch import ScaledStage, over_chunks
+from pyomo_asaa.recourse.duals import bound_prices, dual_slopes
+from pyomo_asaa.runtime import Run
+
+_MOST_DUALS = 512
+# Consulting the pool should cost a scenario a fraction of its LP.
+_WORK_RATIO = 16
+_DIGITS = 7
+
+
+class DualPool:
+    """The most recently seen duals, without near-duplicates, each with its basis."""
+
+    def __init__(self, scaled: ScaledStage) -> None:
+        self._scaled = scaled
+        stage = scaled.stage
+        self.capacity = min(_MOST_DUALS, _WORK_RATIO * stage.work // (len(stage.random) + 4) + 1)
+        self._members: dict[bytes, tuple[Floats, Ints]] = {}
+        self.bases: Ints = np.zeros((0, 0), dtype=np.int8)
+        self._column = np.full(len(stage.random), -1, dtype=np.int32)
+        for part, columns in (("t", stage.t_columns), ("x_cost", np.arange(len(stage.linked)))):
+            random = getattr(stage.is_random, part)
+            self._column[random] = columns[stage.random[random] - getattr(stage.slices, part).start]
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def add(self, duals: Floats, bases: Ints) -> None:
+        changed = False
+        for key, dual, basis in zip(np.round(duals, _DIGITS) + 0.0, duals, bases):
+            known = self._members.pop(key.tobytes(), None)
+            self._members[key.tobytes()] = known or (dual.copy(), basis.copy())
+            changed |= known is None
+        if changed:
+            self._members = dict(list(self._members.items())[-self.capacity :])
+            members, self.bases = (np.array(part) for part in zip(*self._members.values()))
+            self._tabulate(members)
+
+    def _tabulate(self, duals: Floats) -> None:
+        """Write each dual's value as a linear function of the stage's data, then split it."""
+        stage = self._scaled.stage
+        certain = stage.realise(np.zeros(len(stage.random)))
+        parts = stage.parts(certain)
+        on_lower, on_upper = bound_prices(stage, certain, duals)
+        prices = np.zeros((len(duals), len(certain)))
+        priced = stage.parts(prices)
+        priced.lower[:], priced.upper[:], priced.constant[:] = on_lower, on_upper, 1.0
+        self._constants = (prices * np.where(np.isfinite(certain), certain, 0.0)).sum(axis=1)
+        self._gradients = parts.x_cost + dual_slopes(stage, parts.t, duals)
+        priced.x_cost[:], priced.t[:] = 1.0, -duals[:, stage.t_rows]
+        self._coefficients = (prices[:, stage.random] * self._scaled.value_scale).T.copy()
+
+    def consult(self, sample: Sample, x: Floats, run: Run) -> tuple[Floats, Ints]:
+        """Each chunk's weighted cut at x from its scenarios' best duals, and which those are.
+
+        The sample's values must be finite.
+        """
+        from pyomo_asaa.recourse.kernel.estimates import Pool, consult
+
+        x = np.ascontiguousarray(x[self._scaled.stage.linked])
+        entries, width = sample.values.shape[1], len(x) + 1
+        pool = Pool(
+            x=x,
+            values=sample.values,
+            weights=sample.weights,
+            starts=sample.starts,
+            entries=entries,
+            width=width,
+            at_x=self._constants + self._gradients @ x,
+            gradients=self._gradients,
+            coefficients=self._coefficients,
+            column=self._column,
+            best=np.zeros(len(sample.values), dtype=np.int32),
+            sums=np.zeros((len(sample.chunks), width)),
+        )
+        kernel = consult.prepare((pool, pool.at_x, 0, 0), run.on_notice)
+        over_chunks(
+            run,
+            sample,
+            1 + len(self) * (entries + 4) // 100,
+            lambda _, first, last: kernel(pool, np.empty(len(self)), first, last),
+        )
+        return pool.sums, pool.best

@@ -1,0 +1,116 @@
+"""Figures of a run's convergence and of a decision's outcomes."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyomo_asaa import storage
+from pyomo_asaa.analysis.evaluation import Evaluation
+from pyomo_asaa.errors import AsaaError
+from pyomo_asaa.result import Result
+
+FORMATS = (".png", ".svg", ".pdf")
+
+_BLUE, _ORANGE, _GREY = "#1f6fb2", "#d9730d", "#6b7280"
+
+
+def require_matplotlib() -> Any:
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise AsaaError("Plots need matplotlib: install the extra `plot`, or matplotlib.") from None
+    return Figure
+
+
+def plot(*answers: Result | Evaluation, path: storage.PathLike | None = None) -> Any:
+    """A matplotlib figure of each Result's convergence and each Evaluation's distribution.
+
+    With `path`, it is also written as PNG, SVG or PDF.
+    """
+    if not answers or not all(isinstance(answer, Result | Evaluation) for answer in answers):
+        raise ValueError("plot takes one or more Results and Evaluations, and then path=.")
+    panels: list[tuple[Any, Any]] = []
+    for answer in answers:
+        drawers = (_objective, _gap) if isinstance(answer, Result) else (_distribution,)
+        panels += [(draw, answer) for draw in drawers]
+    figure = require_matplotlib()(figsize=(4.6 * len(panels), 3.8), layout="constrained")
+    for axes, (draw, answer) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
+        draw(axes, answer)
+        axes.spines[["top", "right"]].set_visible(False)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(frameon=False, fontsize="small")
+    if path is not None:
+        storage.extension(path, FORMATS)
+        with storage.replacing(path) as temporary:
+            figure.savefig(temporary, dpi=130, format=Path(path).suffix[1:].lower())
+    return figure
+
+
+def _progress(axes: Any, result: Result) -> list[int]:
+    """Label the horizontal axis, and return each record's place on it."""
+    if result.sampling is None:
+        axes.set(xlabel="LPs solved")
+        axes.locator_params(axis="x", nbins=5)
+        return [record.lps for record in result.history]
+    axes.set(xlabel="scenarios in the search sample", xscale="log")
+    sizes = [record.sample_size for record in result.history] or [100]
+    ticks = sizes[:: math.ceil(len(sizes) / 5)]
+    axes.set_xticks(ticks, [f"{size:,}" for size in ticks])
+    axes.set_xticks([], minor=True)
+    return sizes[: len(result.history)]
+
+
+def _objective(axes: Any, result: Result) -> None:
+    places, history = _progress(axes, result), result.history
+    if result.sampling is None:
+        side = 1 if result.sense == "minimize" else -1
+        bounds = [record.objective - side * record.gap_estimate for record in history]
+        axes.plot(places, bounds, "o--", color=_GREY, ms=4, label="bound on the optimum")
+    else:
+        searched = [record.sample_objective for record in history]
+        axes.plot(places, searched, "o--", color=_GREY, ms=4, label="on the search sample")
+    label = "best decision" if result.sampling is None else "on fresh scenarios"
+    axes.plot(places, [record.objective for record in history], "o-", color=_BLUE, label=label)
+    if result.sampling is not None and np.isfinite(result.objective_interval).all():
+        label = f"final {100 * result.confidence:g}% interval"
+        axes.axhspan(*result.objective_interval, color=_BLUE, alpha=0.12, lw=0, label=label)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.set(title=f"Objective ({result.sense})")
+
+
+def _gap(axes: Any, result: Result) -> None:
+    places, history = _progress(axes, result), result.history
+    tolerances = np.array([record.tolerance for record in history])
+    # A gap of zero has no place on a logarithmic axis.
+    gaps = np.maximum([record.gap_estimate for record in history], tolerances / 100)
+    axes.plot(
+        places, gaps, "o-", color=_BLUE, label="gap" if result.sampling is None else "gap estimate"
+    )
+    axes.plot(places, tolerances, "_--", color=_GREY, ms=14, label="tolerance")
+    if result.certificate:
+        label = f"{result.certificate}: {result.gap_bound:.3g}"
+        axes.plot(places[-1:], gaps[-1:], "*", color=_ORANGE, ms=15, label=label)
+    if (np.isfinite(gaps) & (gaps > 0)).any():
+        axes.set(yscale="log")
+    axes.set(title=f"Optimality gap ({result.status})")
+
+
+def _distribution(axes: Any, evaluation: Evaluation) -> None:
+    feasible = np.isfinite(evaluation.outcomes)
+    outcomes, weights = evaluation.outcomes[feasible], evaluation.weights[feasible]
+    if len(outcomes):
+        pad = 1e-6 * max(np.abs(outcomes).max(), 1.0)
+        span = outcomes.min() - pad, outcomes.max() + pad
+        axes.hist(outcomes, 40, span, weights=weights, color=_BLUE, alpha=0.75)
+    worst = evaluation.quantile(0.95 if evaluation.sense == "minimize" else 0.05)
+    marks = ((evaluation.feasible_mean, "-", "mean"), (worst, ":", "worst 5% beyond"))
+    for value, style, label in marks:
+        if math.isfinite(value):
+            axes.axvline(value, color=_ORANGE, ls=style, label=f"{label} {value:,.6g}")
+    share = evaluation.infeasible_share
+    title = "Outcome of the decision" + (f" ({share:.2%} infeasible)" if share else "")
+    axes.locator_params(axis="x", nbins=5)
+    axes.margins(y=0.2)
+    axes.set(title=title, xlabel="objective in one scenario", ylabel="probability")

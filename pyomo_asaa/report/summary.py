@@ -1,0 +1,81 @@
+"""A problem at a glance: sizes, randomness and coefficient ranges."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass
+
+from pyomo_asaa import storage
+from pyomo_asaa.problem.entries import Kind
+from pyomo_asaa.problem.program import Program
+from pyomo_asaa.problem.ranges import coefficient_ranges
+from pyomo_asaa.problem.sample import Sample
+from pyomo_asaa.runtime import Run
+from pyomo_asaa.sampling.sources import format_count
+from pyomo_asaa.tables import Displayed, Table
+
+_PARTS = {
+    Kind.LOWER: "bounds",
+    Kind.UPPER: "bounds",
+    Kind.ROW_LOWER: "right-hand sides",
+    Kind.ROW_UPPER: "right-hand sides",
+    Kind.COST: "costs",
+    Kind.CONSTANT: "objective constant",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Summary(Displayed):
+    """Of a source that builds Pyomo models, the second stage is as seen in a few scenarios."""
+
+    name: str
+    sense: str
+    scenarios: int | None
+    first_stage: dict[str, int]
+    second_stage: dict[str, int]
+    random: dict[str, int]
+    ranges: dict[str, tuple[float, float]]
+
+    def to_json(self) -> str:
+        return storage.to_json("summary", 1, asdict(self))
+
+    def _table(self) -> Table:
+        def listed(counts: dict[str, int]) -> str:
+            return ", ".join(f"{what}: {count:,}" for what, count in counts.items())
+
+        ranges = [(f"|{kind}|", f"{a:.0e} to {b:.0e}") for kind, (a, b) in self.ranges.items()]
+        return Table(
+            f"{self.name or 'problem'} ({self.sense})",
+            [
+                ("first stage", listed(self.first_stage)),
+                ("second stage", listed(self.second_stage)),
+                ("scenarios", format_count(self.scenarios)),
+                ("random", listed(self.random) or "nothing"),
+                *ranges,
+            ],
+        )
+
+
+def summarise(program: Program, sample: Sample, run: Run) -> Summary:
+    first, stage = program.first, sample.stage
+    first_names = set(first.names)
+    random = {
+        (_PARTS.get(kind) or ("T" if column in first_names else "W"), row, column)
+        for kind, row, column in stage.varying
+    }
+    return Summary(
+        name=program.name,
+        sense=program.sense,
+        scenarios=program.source.support,
+        first_stage={
+            "variables": len(first.names),
+            "integer": int(first.integer.sum()),
+            "constraints": len(first.row_names),
+            "nonzeros": int(first.matrix.nnz),
+        },
+        second_stage={
+            "variables": stage.columns,
+            "constraints": stage.rows,
+            "nonzeros": len(stage.w_rows) + len(stage.t_rows),
+        },
+        random=dict(sorted(Counter(part for part, _, _ in random).items())),
+        ranges=coefficient_ranges(first, stage, sample.leaders(run.team)),
+    )

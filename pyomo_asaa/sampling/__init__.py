@@ -1,0 +1,1 @@
+"""Scenario sources, sampling designs and random streams."""

@@ -1,0 +1,50 @@
+"""Independent random streams, all spawned from the user's seed."""
+
+import enum
+import secrets
+from collections import Counter
+
+import numpy as np
+
+from pyomo_asaa.problem.program import Source
+from pyomo_asaa.problem.sample import Sample
+from pyomo_asaa.runtime import Run
+
+
+class Purpose(enum.IntEnum):
+    """Streams differ by purpose, so that `evaluate(seed=1)` sees nothing of `solve(seed=1)`."""
+
+    SEARCH = 0
+    VALIDATION = 1
+    CONFIRMATION = 2
+    EVALUATION = 3
+    CERTIFICATION = 4
+    FIXED_SAMPLE = 5
+    PROBE = 6
+
+
+def resolve_seed(seed: int | None, run: Run) -> int:
+    return run.team.from_root(secrets.randbits(32) if seed is None else seed)
+
+
+class Streams:
+    """Draws samples. `epoch` counts resumptions, each of which gets streams of its own."""
+
+    def __init__(self, source: Source, design: str, seed: int, run: Run, epoch: int = 0) -> None:
+        self.source = source
+        self.design = design
+        self.seed = seed
+        self.epoch = epoch
+        self._run = run
+        self._draws: Counter[Purpose] = Counter()
+
+    def generator(self, purpose: Purpose) -> np.random.Generator:
+        key = (int(purpose), self.epoch, self._draws[purpose])
+        self._draws[purpose] += 1
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+    def draw(self, purpose: Purpose, size: int) -> Sample:
+        with self._run.timed("sampling"):
+            sample = self.source.draw(size, self.design, self.generator(purpose), self._run)
+        self._run.count_once("scenarios", size)
+        return sample

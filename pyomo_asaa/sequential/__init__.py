@@ -1,0 +1,1 @@
+"""The outer loop over growing samples, and its certificates."""

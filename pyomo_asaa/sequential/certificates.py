@@ -1,0 +1,128 @@
+"""Bounds on a candidate's optimality gap, from samples that did not choose it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from scipy import special
+
+from pyomo_asaa.arrays import Floats
+from pyomo_asaa.master.level import Incumbent, UnboundedSample
+from pyomo_asaa.options import Options, Target
+from pyomo_asaa.problem.program import Program
+from pyomo_asaa.problem.sample import Sample
+from pyomo_asaa.problem.stages import SecondStage
+from pyomo_asaa.runtime import Run
+from pyomo_asaa.sequential.engine import Costs, Engine
+from pyomo_asaa.sequential.statistics import Moments, batch_margin, mean_of, pooled_error
+
+BATCHES = 4
+
+_MOST_SCENARIOS, _FEWEST_SCENARIOS = 10_000, 2_000
+# The sizes, in `SecondStage.work`, above which a confirmation takes fewer scenarios.
+_LARGE_TO_SOLVE, _LARGE_TO_BUILD = 20_000, 400
+# A sample problem is solved to these shares of the tolerance, or of the gap found so far.
+_SLACK_OF_TOLERANCE, _SLACK_OF_GAP = 0.1, 0.05
+
+
+class GapEstimate(NamedTuple):
+    """On one sample: `gap.mean` is the candidate's cost less a lower bound on the optimum.
+
+    If the solve was cut short, it is the margin by which the candidate was beaten.
+    """
+
+    costs: Costs
+    gap: Moments
+    complete: bool
+    resolution: float
+
+
+def confirmation_floor(program: Program, stage: SecondStage, options: Options) -> int:
+    if options.confirm_scenarios is not None:
+        return int(options.confirm_scenarios)
+    large = _LARGE_TO_BUILD if program.source.builds_models else _LARGE_TO_SOLVE
+    return max(_FEWEST_SCENARIOS, min(_MOST_SCENARIOS, _MOST_SCENARIOS * large // stage.work))
+
+
+def is_small(program: Program, options: Options, run: Run) -> bool:
+    """Whether solving on every scenario costs no more than confirming would."""
+    source = program.source
+    if source.support is None or source.support > (options.max_sample or math.inf):
+        return False
+    # A list's models must all be built to learn their probabilities, which outweighs the LPs.
+    if source.builds_models or source.support <= min(
+        _FEWEST_SCENARIOS, options.confirm_scenarios or math.inf
+    ):
+        return True
+    return source.support <= confirmation_floor(program, source.probe(run).stage, options)
+
+
+def estimate_gap(
+    engine: Engine,
+    sample: Sample,
+    x: Floats,
+    target: Target,
+    give_up: float = math.inf,
+    exact: bool = False,
+) -> GapEstimate | None:
+    """None if x is infeasible in the sample. Gives up once beaten by `give_up` tolerances.
+
+    `exact` says that the sample is the whole problem.
+    """
+    method = engine.method(sample)
+    candidate = method.try_point(x)
+    if candidate.value == math.inf:
+        return None
+    costs, resolution = engine.costs(sample, candidate), method.resolution(candidate)
+    tolerance = max(target.at(candidate.value), resolution)
+    cutoff = candidate.value - give_up * tolerance
+
+    def slack(best: Incumbent) -> float:
+        found = 0.0 if exact else candidate.value - best.value
+        return max(_SLACK_OF_TOLERANCE * tolerance, _SLACK_OF_GAP * found)
+
+    try:
+        best = method.minimise(slack, depth=0.3 * tolerance, cutoff=cutoff)
+    except UnboundedSample:
+        if exact:
+            raise
+        return GapEstimate(costs, Moments(sample.size, math.inf, 0.0), False, resolution)
+    method.oracle.share_duals()
+    own, weights = engine.outcomes(sample, candidate.x, candidate.reply)
+    differences = Moments.of(
+        own - engine.outcomes(sample, best.x, best.reply)[0], weights, sample.size
+    )
+    complete = best.value >= cutoff
+    gap = max(candidate.value - (method.lower if complete else best.value), 0.0)
+    return GapEstimate(costs, differences._replace(mean=gap), complete, resolution)
+
+
+def paper_bound(estimates: Sequence[GapEstimate], confidence: float, floor: float) -> float:
+    """The paper's bound from one sample; from two, the averaged two-replication bound."""
+    gaps = [e.gap._replace(deviation=max(e.gap.deviation, floor)) for e in estimates]
+    return mean_of(gaps) + float(special.ndtri(confidence)) * pooled_error(gaps)
+
+
+def batch_bound(estimates: Sequence[GapEstimate], level: float) -> float:
+    """The multiple-replication bound."""
+    if not all(estimate.complete for estimate in estimates):
+        return math.inf
+    gaps = [estimate.gap for estimate in estimates]
+    return mean_of(gaps) + batch_margin(gaps, level)
+
+
+def risk_of_attempt(confidence: float, attempt: int) -> float:
+    """The share of the allowed risk that a test may use. Over all attempts they sum to it."""
+    return (1 - confidence) / (attempt * (attempt + 1))
+
+
+def batches_of_attempt(attempt: int) -> int:
+    """Later attempts work at higher levels, where few degrees of freedom are costly."""
+    return BATCHES + min(2 * (attempt - 1), 12)
+
+
+def infeasibility_bound(scenarios: int, design: str, risk: float) -> float:
+    """The largest probability of infeasibility that so many feasible scenarios leave plausible."""
+    # Two dependent draws, such as an antithetic pair, may say no more than one.
+    trials = scenarios if design == "iid" else max(scenarios // 2, 1)
+    return -math.expm1(math.log(risk) / trials)
