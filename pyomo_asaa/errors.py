@@ -1,8 +1,11 @@
 """The errors and the warning that users can catch."""
 
 import difflib
+import sys
 import warnings
 from collections.abc import Iterable
+
+_NOT_THE_USER = ("pyomo_asaa.", "pyomo.")
 
 
 class AsaaError(Exception):
@@ -34,7 +37,11 @@ class AsaaWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, AsaaWarning, stacklevel=3)
+    """Warn at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AsaaWarning, stacklevel=level)
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

@@ -63,6 +63,14 @@ class Run:
             self.counters[name] += amount
 
     @contextmanager
+    def counting_once(self) -> Iterator[None]:
+        """A block of work that every rank repeats."""
+        before = self.counters.copy()
+        yield
+        if self.team.rank != 0:
+            self.counters = before
+
+    @contextmanager
     def active(self) -> Iterator["Run"]:
         """Share errors among the ranks, and release the threads at the end."""
         try:

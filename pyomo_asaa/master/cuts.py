@@ -70,7 +70,7 @@ class CutModel:
     `serials` numbers the rows for good, so that solvers can tell what has come and gone.
     """
 
-    def __init__(self, domain: Domain, capacity: int) -> None:
+    def __init__(self, domain: Domain, capacity: float) -> None:
         self.domain = domain
         self.constants: Floats = np.zeros(0)
         self.slopes: Floats = np.zeros((0, len(domain.lower)))

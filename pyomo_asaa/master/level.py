@@ -24,6 +24,7 @@ _FIRST_DEPTH = 0.02
 _SHALLOWEST = 0.7
 _MISSES_BEFORE_HALVING = 3
 _POOL_STEPS = 20
+_MOST_NEIGHBOURS = 500
 _REPEATS_BEFORE_STALL = 4
 # A depth that has grown this much without a lower bound suggests an unbounded problem.
 _RUNAWAY = 2.0**8
@@ -60,6 +61,7 @@ class _Track:
     depth: float
     misses: int = 0
     model_was_right: bool = False
+    explored: bool = False
     # The gap, and the iteration, at the last noticeable progress
     marked_gap: float = math.inf
     marked_at: int | None = None
@@ -80,7 +82,9 @@ class LevelMethod:
         self._first = domain.first
         self._settings = settings
         self._run = run
-        self._model = CutModel(domain, capacity=50 + 4 * len(domain.lower))
+        # A cut that is idle in the relaxation may still be all that rules out an integer point.
+        capacity = math.inf if self._first.integer.any() else 50 + 4 * len(domain.lower)
+        self._model = CutModel(domain, capacity)
         with run.timed("master"):
             self._master = master_for(self._model, run)
             self._relaxed = Master(self._model, run) if self._master.integer else self._master
@@ -202,6 +206,7 @@ class LevelMethod:
             x = self._next_point(track, allowed, proving)
             if x is not None:
                 self._step(track, x)
+                self._explore(track, x, allowed, cutoff)
             elif not proving and self.lower == -math.inf:
                 return
 
@@ -212,6 +217,11 @@ class LevelMethod:
         track.depth = max(
             min(track.depth, share * (best.value - self.lower)), _SHALLOWEST * allowed
         )
+        if track.explored and master.is_binary:
+            # No good point is left near those tried, so a projection would only delay the proof.
+            x = self._raise_bound(track, allowed).z
+            track.depth = _SHALLOWEST * allowed
+            return x if best.value - self.lower > allowed else None
         level, lenient = best.value - track.depth, best.value - 0.7 * track.depth
         with self._run.timed("master"):
             x = master.project(best.x, level)
@@ -240,6 +250,19 @@ class LevelMethod:
             track.depth *= 2
         elif track.misses == _MISSES_BEFORE_HALVING:
             track.depth, track.misses = track.depth / 2, 0
+
+    def _explore(self, track: _Track, x: Floats, allowed: float, cutoff: float) -> None:
+        """Rule out the binary points around x, each of which would otherwise cost a MILP."""
+        for _ in range(_MOST_NEIGHBOURS if track.master.integer else 0):
+            self._run.check()
+            with self._run.timed("master"):
+                near = track.master.neighbour(x, track.best.value - _SHALLOWEST * allowed)
+            track.explored = near is None
+            if near is None or track.best.value < cutoff or track.best.value - self.lower < allowed:
+                return
+            point = self._learn(x := near, self._ask(track, near, track.best.value))
+            if point.reply.exact and point.value < track.best.value:
+                track.best = point
 
     def _ask(self, track: _Track, x: Floats, target: float) -> Reply:
         return track.ask(x, target - self._first.value(x))

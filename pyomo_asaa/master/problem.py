@@ -10,16 +10,26 @@ from pyomo_asaa.errors import InfeasibleError, NumericalError
 from pyomo_asaa.highs import LinearProgram, Outcome
 from pyomo_asaa.master.bound import LowerBound, Minimum
 from pyomo_asaa.master.cuts import CutModel
+from pyomo_asaa.master.neighbours import Neighbours
 from pyomo_asaa.master.projection import Projection, level_set, moved, with_distance
 from pyomo_asaa.runtime import Run
 
 _EMPTY = (Outcome.INFEASIBLE, Outcome.INFEASIBLE_OR_UNBOUNDED)
+# Most of these MILPs are proofs, on which HiGHS's heuristics and strong branching are wasted.
+_LEAN = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 class Master:
     """The master with integrality relaxed."""
 
     integer = False
+    is_binary = False
 
     def __init__(self, model: CutModel, run: Run) -> None:
         self.model = model
@@ -72,6 +82,10 @@ class Master:
             z = self._projection.on_highs_qp(*scaled)
         return None if z is None else self._point(z)
 
+    def neighbour(self, tried: Floats, level: float) -> Floats | None:
+        """A point below a level that is cheaper to find than a projection, if there is one."""
+        return None
+
     def value(self, x: Floats) -> float:
         return self.model.value(x / self._domain.x_unit) * self._domain.objective_unit
 
@@ -93,13 +107,23 @@ class IntegerMaster(Master):
 
     integer = True
 
+    def __init__(self, model: CutModel, run: Run) -> None:
+        super().__init__(model, run)
+        self._neighbours = Neighbours(model)
+        width = model.domain.upper - model.domain.lower
+        self.is_binary = bool(((width == 0) | (model.domain.first.integer & (width == 1))).all())
+
+    def neighbour(self, tried: Floats, level: float) -> Floats | None:
+        z = self._neighbours.lowest(*self._scaled(tried, level))
+        return None if z is None else self._point(z)
+
     def minimise(self, slack: float) -> Minimum:
         relaxed = super().minimise(slack)
         if relaxed.value == -math.inf:
             return relaxed
         unit = self._domain.objective_unit
         lp = self.model.program()._replace(integer=np.append(self._domain.first.integer, False))
-        outcome, solver = self._solve(lp, mip_rel_gap=0.0, mip_abs_gap=slack / unit)
+        outcome, solver = self._solve(lp, mip_rel_gap=0.0, mip_abs_gap=slack / unit, **_LEAN)
         if outcome is not Outcome.OPTIMAL:
             raise NumericalError("HiGHS could not solve the master MILP.")
         bound = solver.getInfo().mip_dual_bound * unit
@@ -123,9 +147,8 @@ class IntegerMaster(Master):
         centre = domain.tidy(centre, integer=True)
         lp = with_distance(level_set(self.model, level), centre)
         # Any point of the level set will do, so the search for a nearer one is kept short.
-        outcome, solver = self._solve(
-            lp._replace(integer=np.tile(domain.first.integer, 2)), mip_rel_gap=0.5
-        )
+        lp = lp._replace(integer=np.tile(domain.first.integer, 2))
+        outcome, solver = self._solve(lp, mip_rel_gap=0.5, **(_LEAN if level < math.inf else {}))
         if outcome is not Outcome.OPTIMAL:
             return outcome, centre
         return outcome, moved(centre, highs.primal_values(solver))

@@ -1,6 +1,7 @@
 """A sample's expected recourse at x, computed only as accurately as the caller needs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from pyomo_asaa.recourse.batch import Batch, ScaledStage, Solved
 from pyomo_asaa.recourse.context import Recourse
 from pyomo_asaa.recourse.duals import dual_constants
 from pyomo_asaa.recourse.memory import CutMemory, affordable_slots
+from pyomo_asaa.recourse.pilot import SMALLEST_SAMPLE, Pilot
 
 _BASIS_SHARE = 0.3
 _FEASIBILITY_CUTS_PER_PASS = 60
@@ -52,6 +54,13 @@ class Oracle:
         slots = affordable_slots(sample, (1 - _BASIS_SHARE) * budget)
         remembers = slots and recourse.settings.use_memory and not once
         self._memory = CutMemory(sample, slots, run) if remembers else None
+        self._estimators: list[Callable[[Floats], Floats | None]] = []
+        if self._memory is not None:
+            self._estimators = [self._memory.recall]
+        jumps = recourse.first.integer.any() and recourse.settings.use_memory and not once
+        if jumps and self._pool is not None and sample.count >= SMALLEST_SAMPLE:
+            pilot = Pilot(self._scaled, sample, run)
+            self._estimators = [pilot.from_mean, *self._estimators, pilot.from_few]
         self._started = False
         self._was_feasible = False
 
@@ -61,10 +70,11 @@ class Oracle:
 
     def ask(self, x: Floats, target: float = math.inf) -> Reply:
         """The exact reply, unless known duals already show a value above `target`."""
-        if target < math.inf and self._memory is not None and self._was_feasible:
+        for estimate in self._estimators if target < math.inf and self._was_feasible else ():
             with self._run.timed("estimates"):
-                reply = self._estimate(x, self._memory.recall(x))
-            if reply.value > target:
+                per_chunk = estimate(x)
+                reply = None if per_chunk is None else self._estimate(x, per_chunk)
+            if reply is not None and reply.value > target:
                 self._run.count_once("estimated_cuts")
                 return reply
         return self.solve(x)
@@ -126,7 +136,8 @@ class Oracle:
         leader = self.sample.leaders(self._run.team)[:1]
         one = Sample.from_table(self.sample.stage, leader, np.ones(1))
         batch = Batch(self._scaled, one, self._run, math.inf, 0)
-        batch.solve(x)
+        with self._run.counting_once():
+            batch.solve(x)
         if batch.known[0]:
             self._scaled.seed = batch.bases[0]
 

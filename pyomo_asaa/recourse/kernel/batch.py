@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 from pyomo_asaa.arrays import Floats, Ints
-from pyomo_asaa.recourse.codes import AT_LOWER, BASIC, DOUBTFUL, INFEASIBLE, OPTIMAL
-from pyomo_asaa.recourse.kernel.factor import factorise
+from pyomo_asaa.recourse.codes import DOUBTFUL, INFEASIBLE, OPTIMAL
 from pyomo_asaa.recourse.kernel.jit import Entry, as_pointers, inlined
-from pyomo_asaa.recourse.kernel.simplex import price, solve
+from pyomo_asaa.recourse.kernel.simplex import solve
 from pyomo_asaa.recourse.kernel.workspace import Lp, Scenarios
 
 
@@ -33,11 +32,7 @@ class Job(NamedTuple):
 
 @Entry
 def solve_chunks(lp: Lp, scenarios: Scenarios, job: Job, first: int, last: int) -> None:
-    _solve_chunks(as_pointers(lp), as_pointers(scenarios), as_pointers(job), first, last)
-
-
-@inlined
-def _solve_chunks(lp: Lp, scenarios: Scenarios, job: Job, first: int, last: int) -> None:
+    lp, scenarios, job = as_pointers(lp), as_pointers(scenarios), as_pointers(job)
     for chunk in range(first, last):
         # No state crosses a chunk's edge, so results do not depend on who solves which chunk.
         for j in range(lp.size):
@@ -48,12 +43,7 @@ def _solve_chunks(lp: Lp, scenarios: Scenarios, job: Job, first: int, last: int)
             _load(lp, scenarios, job, s)
             if job.known[s] and _adopt_own_basis(lp, scenarios, job, s):
                 ready = False
-            if not (ready and scenarios.fixed_recourse):
-                if not factorise(lp):
-                    _slack_basis(lp)
-                    factorise(lp)
-                price(lp)
-            status, value = solve(lp)
+            status, value = solve(lp, ready and scenarios.fixed_recourse)
             ready = status == OPTIMAL
             job.status[s] = status
             if status != DOUBTFUL:
@@ -87,12 +77,6 @@ def _adopt_own_basis(lp: Lp, scenarios: Scenarios, job: Job, s: int) -> bool:
         for j in range(lp.size):
             lp.state[j] = job.bases[row + j]
     return differs
-
-
-@inlined
-def _slack_basis(lp: Lp) -> None:
-    for j in range(lp.size):
-        lp.state[j] = AT_LOWER if j < lp.size - lp.rows else BASIC
 
 
 @inlined

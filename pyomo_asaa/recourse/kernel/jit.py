@@ -9,26 +9,34 @@ from typing import Any, TypeVar
 
 import numba
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # The kernels allocate nothing, so they need no reference counting. Sums may be reordered, which
 # lets them vectorise; infinities keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "fastmath": {"reassoc", "nsz"}}
-_INTERNAL = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "nsz"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 NOTICE = "Compiling the LP solver. This takes several seconds, once; the result is cached."
 
 
 def routine(function: F) -> F:
-    """A function that only compiled code calls."""
-    return numba.njit(**_OPTIONS, **_INTERNAL)(function)  # type: ignore[no-any-return]
+    """A function that only compiled code calls.
+
+    numba optimises it again within each caller, so a deep chain of calls is slow to compile.
+    """
+    return register_jitable(**_OPTIONS)(function)  # type: ignore[no-any-return]
 
 
 def inlined(function: F) -> F:
     """A routine small enough that a call would cost as much as its work."""
-    return numba.njit(forceinline=True, **_OPTIONS, **_INTERNAL)(function)  # type: ignore
+    return register_jitable(forceinline=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
 
 
 class Entry:

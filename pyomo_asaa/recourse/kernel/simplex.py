@@ -33,21 +33,26 @@ _ROUNDING = 1e-11
 _FREE_BOX = 1000.0
 
 
-@inlined
-def solve(lp: Lp) -> tuple[int, float]:
-    """Solve from the factorised, priced basis.
+@routine
+def solve(lp: Lp, is_priced: bool) -> tuple[int, float]:
+    """Solve from the basis in `lp.state`, which may be factorised and priced already.
 
     OPTIMAL comes with the objective, and the duals in `lp.dual`. INFEASIBLE comes with the
     positive value of the Farkas ray in `lp.vector`.
     """
     for attempt in range(3):
-        if attempt > 0:
+        if attempt > 0 or not is_priced:
             if not factorise(lp):
-                break
-            price(lp)
+                _slack_basis(lp)
+                factorise(lp)
+            _price(lp)
         before = lp.tally[PIVOTS]
         if not _place(lp, 1.0):
-            _reach_dual_feasibility(lp)
+            # Phase one: with every variable boxed, the optimum has the least dual infeasibility.
+            _box_variables(lp)
+            _place(lp, 0.0)
+            _iterate(lp)
+            _restore_bounds(lp)
             if not _place(lp, 1.0):
                 continue
         status = _iterate(lp)
@@ -57,15 +62,21 @@ def solve(lp: Lp) -> tuple[int, float]:
                 return INFEASIBLE, proof
         elif status == OPTIMAL:
             if lp.tally[PIVOTS] > before:
-                price(lp)
+                _price(lp)
             objective = _checked_objective(lp)
             if objective == objective:
                 return OPTIMAL, objective
     return DOUBTFUL, nan
 
 
+@inlined
+def _slack_basis(lp: Lp) -> None:
+    for j in range(lp.size):
+        lp.state[j] = AT_LOWER if j < lp.size - lp.rows else BASIC
+
+
 @routine
-def price(lp: Lp) -> None:
+def _price(lp: Lp) -> None:
     """Compute the duals and reduced costs of the basis afresh."""
     for i in range(lp.rows):
         lp.dual[i] = lp.cost[lp.head[i]]
@@ -132,8 +143,7 @@ def _rescore(lp: Lp, i: int) -> None:
 
 
 @routine
-def _reach_dual_feasibility(lp: Lp) -> None:
-    """Phase one: with every variable boxed, the optimal basis has the least dual infeasibility."""
+def _box_variables(lp: Lp) -> None:
     for j in range(lp.size):
         low, high = lp.lower[j], lp.upper[j]
         lp.saved_bounds[2 * j] = low
@@ -141,8 +151,10 @@ def _reach_dual_feasibility(lp: Lp) -> None:
         box = _FREE_BOX if low == -inf and high == inf else 1.0
         lp.lower[j] = -box if low == -inf else 0.0
         lp.upper[j] = box if high == inf else 0.0
-    _place(lp, 0.0)
-    _iterate(lp)
+
+
+@routine
+def _restore_bounds(lp: Lp) -> None:
     for j in range(lp.size):
         lp.lower[j] = lp.saved_bounds[2 * j]
         lp.upper[j] = lp.saved_bounds[2 * j + 1]
