@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from pyomo_asaa.arrays import Flags, Floats
+from pyomo_asaa.deferred import sparse
 from pyomo_asaa.errors import NumericalError
 
 Highs = Any

@@ -10,9 +10,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_asaa.arrays import Floats, Ints
+from pyomo_asaa.deferred import sparse
 from pyomo_asaa.options import FRACTION, SHARE, checked
 from pyomo_asaa.problem.entries import Entries, Key, Kind
 from pyomo_asaa.problem.program import Picked, Program, Source

@@ -50,6 +50,7 @@ class Symbolic:
     def __init__(self, params: Sequence[Any]) -> None:
         self._rows = {id(param): row for row, param in enumerate(params)}
         self.used: set[int] = set()
+        self._stand_ins: dict[int, tuple[Any, Formula]] = {}
 
     def entry(self, node: Any) -> float | Formula:
         """A number, or a formula where a random Param is involved."""
@@ -58,6 +59,8 @@ class Symbolic:
         if id(node) in self._rows:
             self.used.add(self._rows[id(node)])
             return operator.itemgetter(self._rows[id(node)])
+        if id(node) in self._stand_ins:
+            return self._stand_ins[id(node)][1]
         if not node.is_expression_type():
             value = node(exception=False)
             if value is None:
@@ -80,7 +83,7 @@ class Symbolic:
         return -entry if isinstance(entry, float) else lambda inputs: -entry(inputs)
 
     def settled(self, node: Any) -> Any:
-        """An expression with all but the random Params evaluated, and branches multiplied out.
+        """An expression with one Param for each random part, and branches multiplied out.
 
         Pyomo takes `x ** p` and `Expr_if(p > 0, x, y)` for nonlinear while p is symbolic.
         """
@@ -90,13 +93,17 @@ class Symbolic:
             entry = self.entry(node)
             if isinstance(entry, float):
                 return entry
+            stand_in = pyo.Param(mutable=True, initialize=1.0, name="a random number")
+            stand_in.construct()
+            self._stand_ins[id(stand_in)] = stand_in, entry
+            return stand_in
         if not node.is_expression_type():
             return node
         if node.is_named_expression_type():
             return self.settled(node.expr)
         arguments = [self.settled(child) for child in node.args]
         if isinstance(node, nodes.Expr_ifExpression) and pyo.is_fixed(arguments[0]):
-            chosen = pyo.Expr_if(arguments[0], 1.0, 0.0)
+            chosen = self.settled(pyo.Expr_if(node.args[0], 1.0, 0.0))
             return chosen * arguments[1] + (1 - chosen) * arguments[2]
         if isinstance(node, nodes.SumExpression | nodes.ProductExpression):
             return _operation(node)(*arguments)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_asaa.arrays import Floats
+from pyomo_asaa.deferred import special
 from pyomo_asaa.errors import AsaaError, ModelError
 from pyomo_asaa.frontends.components import param_elements
 from pyomo_asaa.sampling.factors import Factor, Law, Sampler, Table, normalise
@@ -155,8 +156,6 @@ def _finite_law(law: Any) -> Table | None:
 
 
 def _multivariate(group: Group) -> Factor:
-    from scipy import special
-
     law, width = group.given, len(group.elements)
 
     def draw(rng: np.random.Generator, size: int) -> Floats:

@@ -1,9 +1,9 @@
 """The first stage and the cuts, in scaled units: `z = x / x_unit`."""
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_asaa.arrays import Floats, Ints
+from pyomo_asaa.deferred import sparse
 from pyomo_asaa.highs import LinearProgram
 from pyomo_asaa.problem.stages import FirstStage
 

@@ -219,9 +219,9 @@ class LevelMethod:
         )
         if track.explored and master.is_binary:
             # No good point is left near those tried, so a projection would only delay the proof.
-            x = self._raise_bound(track, allowed).z
+            lowest = self._raise_bound(track, allowed).z
             track.depth = _SHALLOWEST * allowed
-            return x if best.value - self.lower > allowed else None
+            return lowest if best.value - self.lower > allowed else None
         level, lenient = best.value - track.depth, best.value - 0.7 * track.depth
         with self._run.timed("master"):
             x = master.project(best.x, level)
@@ -260,7 +260,8 @@ class LevelMethod:
             track.explored = near is None
             if near is None or track.best.value < cutoff or track.best.value - self.lower < allowed:
                 return
-            point = self._learn(x := near, self._ask(track, near, track.best.value))
+            x = near
+            point = self._learn(x, self._ask(track, x, track.best.value))
             if point.reply.exact and point.value < track.best.value:
                 track.best = point
 

@@ -11,7 +11,7 @@ from pyomo_asaa.highs import LinearProgram, Outcome
 from pyomo_asaa.master.bound import LowerBound, Minimum
 from pyomo_asaa.master.cuts import CutModel
 from pyomo_asaa.master.neighbours import Neighbours
-from pyomo_asaa.master.projection import Projection, level_set, moved, with_distance
+from pyomo_asaa.master.projection import Projection, level_set, with_distance_rows
 from pyomo_asaa.runtime import Run
 
 _EMPTY = (Outcome.INFEASIBLE, Outcome.INFEASIBLE_OR_UNBOUNDED)
@@ -23,6 +23,7 @@ _LEAN = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 0,
 }
+_PROJECTION_NODES = 500
 
 
 class Master:
@@ -145,13 +146,13 @@ class IntegerMaster(Master):
         if (domain.lower > domain.upper).any():
             return Outcome.INFEASIBLE, centre
         centre = domain.tidy(centre, integer=True)
-        lp = with_distance(level_set(self.model, level), centre)
+        lp = with_distance_rows(level_set(self.model, level), centre, domain.first.integer)
         # Any point of the level set will do, so the search for a nearer one is kept short.
-        lp = lp._replace(integer=np.tile(domain.first.integer, 2))
-        outcome, solver = self._solve(lp, mip_rel_gap=0.5, **(_LEAN if level < math.inf else {}))
+        short = {**_LEAN, "mip_max_nodes": _PROJECTION_NODES} if level < math.inf else {}
+        outcome, solver = self._solve(lp, mip_rel_gap=0.5, **short)
         if outcome is not Outcome.OPTIMAL:
             return outcome, centre
-        return outcome, moved(centre, highs.primal_values(solver))
+        return outcome, highs.primal_values(solver)[: len(centre)]
 
     def _solve(self, lp: LinearProgram, **options: object) -> tuple[Outcome, highs.Highs]:
         self._run.count_once("master_milps")

@@ -4,10 +4,10 @@ import math
 
 import daqp
 import numpy as np
-from scipy import sparse
 
 from pyomo_asaa import highs
-from pyomo_asaa.arrays import Floats
+from pyomo_asaa.arrays import Flags, Floats
+from pyomo_asaa.deferred import sparse
 from pyomo_asaa.highs import LinearProgram, Outcome
 from pyomo_asaa.master.bound import LP_OPTIONS
 from pyomo_asaa.master.cuts import CutModel
@@ -35,7 +35,7 @@ def level_set(model: CutModel, level: float) -> LinearProgram:
     )
 
 
-def with_distance(lp: LinearProgram, centre: Floats) -> LinearProgram:
+def _with_distance(lp: LinearProgram, centre: Floats) -> LinearProgram:
     """The same constraints on `centre + up - down`, minimising the sum of both."""
     shift = lp.matrix @ centre
     return LinearProgram(
@@ -48,7 +48,28 @@ def with_distance(lp: LinearProgram, centre: Floats) -> LinearProgram:
     )
 
 
-def moved(centre: Floats, up_and_down: Floats) -> Floats:
+def with_distance_rows(lp: LinearProgram, centre: Floats, integer: Flags) -> LinearProgram:
+    """The same distance for a MILP, whose first columns stay the variables themselves.
+
+    Branching on `up` and `down` would never end, since both can grow together.
+    """
+    side = np.select([centre <= lp.lower, centre >= lp.upper], [1.0, -1.0], 0.0)
+    inside = np.flatnonzero(side == 0)
+    count = len(inside)
+    own = sparse.csr_array((np.ones(count), (np.arange(count), inside)), (count, len(centre)))
+    distance = sparse.identity(count, format="csr")
+    return LinearProgram(
+        np.append(side, np.ones(count)),
+        np.append(lp.lower, np.zeros(count)),
+        np.append(lp.upper, np.full(count, np.inf)),
+        sparse.bmat([[lp.matrix, None], [own, distance], [-own, distance]]),
+        np.concatenate([lp.row_lower, centre[inside], -centre[inside]]),
+        np.append(lp.row_upper, np.full(2 * count, np.inf)),
+        np.append(integer, np.zeros(count, dtype=bool)),
+    )
+
+
+def _moved(centre: Floats, up_and_down: Floats) -> Floats:
     return centre + up_and_down[: len(centre)] - up_and_down[len(centre) :]
 
 
@@ -128,11 +149,11 @@ class Projection:
         lp = level_set(self._model, level)
         if (lp.lower > lp.upper).any():
             return Outcome.INFEASIBLE, centre
-        solver = highs.load(with_distance(lp, centre), **LP_OPTIONS)
+        solver = highs.load(_with_distance(lp, centre), **LP_OPTIONS)
         outcome = highs.run_insistently(solver)
         if outcome is not Outcome.OPTIMAL:
             return outcome, centre
         if math.isfinite(level):
             duals = np.array(solver.getSolution().row_dual)
             self._model.mark_active(duals[len(self._model.domain.row_lower) :] != 0)
-        return outcome, moved(centre, highs.primal_values(solver))
+        return outcome, _moved(centre, highs.primal_values(solver))

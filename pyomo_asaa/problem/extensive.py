@@ -1,9 +1,9 @@
 """The extensive form: the first stage and a copy of the second per scenario, as one LP."""
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_asaa.arrays import Floats
+from pyomo_asaa.deferred import sparse
 from pyomo_asaa.highs import LinearProgram
 from pyomo_asaa.problem.stages import FirstStage, SecondStage
 

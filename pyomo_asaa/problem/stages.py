@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_asaa.arrays import Flags, Floats, Ints
+from pyomo_asaa.deferred import sparse
 from pyomo_asaa.problem.entries import CONSTANT, Entries, Key, Kind, absent_value
 
 

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_asaa import highs
 from pyomo_asaa.arrays import Floats, Ints
+from pyomo_asaa.deferred import sparse
 from pyomo_asaa.errors import NumericalError
 from pyomo_asaa.highs import LinearProgram, Outcome
 from pyomo_asaa.problem.stages import SecondStage

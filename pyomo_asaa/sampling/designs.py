@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pyomo_asaa.arrays import Floats
+from pyomo_asaa.deferred import qmc
 from pyomo_asaa.problem.program import Source
 
 _EDGE = 2.0**-53
@@ -17,9 +18,7 @@ def _iid(size: int, dimension: int, rng: np.random.Generator) -> Floats:
 
 
 def _latin_hypercube(size: int, dimension: int, rng: np.random.Generator) -> Floats:
-    # The default design does without scipy.stats, whose import outlasts many a whole solve.
-    strata = rng.permuted(np.tile(np.arange(size), (dimension, 1)), axis=1).T
-    return (strata + rng.random((size, dimension))) / size
+    return np.asarray(qmc.LatinHypercube(dimension, seed=rng).random(size))
 
 
 def _antithetic(size: int, dimension: int, rng: np.random.Generator) -> Floats:
@@ -28,8 +27,6 @@ def _antithetic(size: int, dimension: int, rng: np.random.Generator) -> Floats:
 
 
 def _sobol(size: int, dimension: int, rng: np.random.Generator) -> Floats:
-    from scipy.stats import qmc
-
     if dimension > _SOBOL_DIMENSIONS:
         raise ValueError(
             f"sampling='sobol' allows {_SOBOL_DIMENSIONS} random numbers per scenario, and this "

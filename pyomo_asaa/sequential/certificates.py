@@ -4,9 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from scipy import special
-
 from pyomo_asaa.arrays import Floats
+from pyomo_asaa.deferred import special
 from pyomo_asaa.master.level import Incumbent, UnboundedSample
 from pyomo_asaa.options import Options, Target
 from pyomo_asaa.problem.program import Program

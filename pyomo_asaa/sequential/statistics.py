@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from pyomo_asaa.arrays import Floats
+from pyomo_asaa.deferred import special
 
 _EXACT_ACCURACY = 1e-7
 

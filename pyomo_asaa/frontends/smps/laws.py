@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pyomo_asaa.arrays import Floats
+from pyomo_asaa.deferred import special
 from pyomo_asaa.frontends.smps.text import Record
 
 NAMES = ("NORMAL", "UNIFORM", "LOGNORM", "LOGNORMAL", "GAMMA", "BETA")
@@ -14,8 +15,6 @@ NAMES = ("NORMAL", "UNIFORM", "LOGNORM", "LOGNORMAL", "GAMMA", "BETA")
 def quantile_function(
     record: Record, name: str, first: float, second: float
 ) -> Callable[[Floats], Floats]:
-    from scipy import special
-
     if name == "UNIFORM":
         if second < first:
             raise record.error("UNIFORM takes the lower end, then the upper end.")

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_asaa.arrays import Floats
+from pyomo_asaa.deferred import sparse
 from pyomo_asaa.errors import ModelError, suggestion
 from pyomo_asaa.frontends.smps import laws
 from pyomo_asaa.frontends.smps.core import Core

@@ -1,0 +1,48 @@
+import os
+import warnings
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import instances
+import pyomo_asaa as asaa
+from support import BAKERY
+
+# ASAA_EXAMPLES=3000 turns the quick property tests into a long campaign.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("ASAA_EXAMPLES", "150")),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels():
+    """Fill numba's cache, so that no time limit or child process meets the first compilation."""
+    import facility_location
+
+    asaa.solve(asaa.read_smps(BAKERY), seed=0, max_sample=200)
+    asaa.solve(facility_location.facility_location(3, 4), seed=0, max_sample=200)
+
+
+@pytest.fixture(scope="session")
+def smps_dir():
+    if not instances.FOLDER.is_dir() and "ASAA_SMPS_DIR" not in os.environ:
+        pytest.skip("the public SMPS instances are absent; set ASAA_SMPS_DIR to their folder")
+    return instances.FOLDER
+
+
+@pytest.fixture
+def bakery():
+    return asaa.read_smps(BAKERY)
+
+
+@pytest.fixture
+def no_warnings():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", asaa.AsaaWarning)
+        yield
