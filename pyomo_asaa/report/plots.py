@@ -103,7 +103,7 @@ def _distribution(axes: Any, evaluation: Evaluation) -> None:
     if len(outcomes):
         pad = 1e-6 * max(np.abs(outcomes).max(), 1.0)
         span = outcomes.min() - pad, outcomes.max() + pad
-        axes.hist(outcomes, 40, span, weights=weights, color=_BLUE, alpha=0.75)
+        axes.hist(outcomes, bins=40, range=span, weights=weights, color=_BLUE, alpha=0.75)
     worst = evaluation.quantile(0.95 if evaluation.sense == "minimize" else 0.05)
     marks = ((evaluation.feasible_mean, "-", "mean"), (worst, ":", "worst 5% beyond"))
     for value, style, label in marks:

@@ -60,6 +60,8 @@ def _formulas(core: Core, groups: list[Group]) -> dict[Target, Formula]:
             mode, positions = inputs.setdefault(target, (group.mode, []))
             if positions and (mode != group.mode or mode == "REPLACE"):
                 raise SmpsError(str(group.record.error(f"{target} already has a distribution.")))
+            if mode == "MULTIPLY" and not abs(target.core_value(core)) < INFINITE:
+                raise SmpsError(str(group.record.error(f"{target} is infinite in the core.")))
             positions.append(position)
             position += 1
 

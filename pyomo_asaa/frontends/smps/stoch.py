@@ -11,7 +11,7 @@ from pyomo_asaa.deferred import sparse
 from pyomo_asaa.errors import ModelError, suggestion
 from pyomo_asaa.frontends.smps import laws
 from pyomo_asaa.frontends.smps.core import Core
-from pyomo_asaa.frontends.smps.targets import Target, take_targets, take_values
+from pyomo_asaa.frontends.smps.targets import Target, take_targets, take_values, value_for
 from pyomo_asaa.frontends.smps.text import Record, TextFile
 from pyomo_asaa.sampling.factors import Factor, Law, Table, normalise
 
@@ -145,7 +145,7 @@ class _StochReader:
             raise record.error("an INDEP line takes one row; give each entry a line of its own.")
         if self._law == "DISCRETE":
             outcome = self._outcomes(tuple(targets), str(targets[0]), record)
-            value = record.number(rest[0], targets[0].part != "cells")
+            value = value_for(self._core, record, targets, rest[0])
             outcome.begin(record, rest[-1], None).update(dict.fromkeys(targets, value))
             return
         numbers = record.number(rest[0]), record.number(rest[-1])

@@ -23,6 +23,12 @@ class Target(NamedTuple):
         default = math.inf if self.part == "upper" else 0.0
         return float(getattr(core, self.part).get(self.row or self.column, default))
 
+    def open_side(self, core: Core) -> float:
+        """The sign of the infinity that would lift this bound; 0 if it is no bound."""
+        if self.part == "rhs" and self.row not in core.ranges:
+            return {"L": 1.0, "G": -1.0}.get(core.rows[self.row], 0.0)
+        return {"upper": 1.0, "lower": -1.0, "ranges": 1.0}.get(self.part, 0.0)
+
     def __str__(self) -> str:
         return f"({self.column or self.part.upper()}, {self.row or self.part + ' bound'})"
 
@@ -52,6 +58,11 @@ def take_targets(core: Core, record: Record, fields: list[str]) -> tuple[list[Ta
     )
 
 
+def value_for(core: Core, record: Record, targets: list[Target], field: str) -> float:
+    side = math.copysign(1.0, record.number(field, infinite=True))
+    return record.number(field, all(target.open_side(core) == side for target in targets))
+
+
 def take_values(core: Core, record: Record) -> dict[Target, float]:
     """A line of a column, then one or two pairs of a row and a value."""
     values: dict[Target, float] = {}
@@ -60,7 +71,7 @@ def take_values(core: Core, record: Record) -> dict[Target, float]:
         targets, rest = take_targets(core, record, fields)
         if len(rest) not in (1, 3) or (values and len(rest) > 1):
             record.expect((), "a column, then one or two pairs of a row and a value")
-        values.update(dict.fromkeys(targets, record.number(rest[0], targets[0].part != "cells")))
+        values.update(dict.fromkeys(targets, value_for(core, record, targets, rest[0])))
         if len(rest) == 1:
             return values
         fields = [fields[0], *rest[1:]]

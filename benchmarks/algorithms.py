@@ -1,0 +1,24 @@
+"""The five algorithms of Pasupathy and Song, as options."""
+
+from collections.abc import Callable
+from functools import partial
+
+import pyomo_asaa as asaa
+
+_adaptive = partial(asaa.solve, certificate="paper", inner="partition")
+
+ALGORITHMS: dict[str, Callable[..., asaa.Result]] = {
+    "PILD-ODA": partial(asaa.solve_exact, rel_gap=1e-4, inner="partition", warm_start=False),
+    "Sequential-BP-L": partial(
+        asaa.solve,
+        certificate="paper",
+        schedule=asaa.Linear(100),
+        inner="plain",
+        inner_gap=1e-6,
+        warm_start=False,
+        early_exit=False,
+    ),
+    "Adaptive-seq-BP-L": partial(_adaptive, schedule=asaa.Linear(100)),
+    "Adaptive-seq-fixed": partial(_adaptive, schedule=asaa.Geometric(1.5)),
+    "Adaptive-seq-dyn": partial(_adaptive, schedule=asaa.Dynamic(1.05, 3)),
+}
