@@ -5,6 +5,7 @@ size after a user's own solve makes every run fail.
 """
 
 import enum
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import highspy
@@ -95,6 +96,11 @@ def run(highs: Highs) -> Outcome:
     if highs.run() == highspy.HighsStatus.kError:
         return Outcome.UNKNOWN
     return _OUTCOMES.get(highs.getModelStatus(), Outcome.UNKNOWN)
+
+
+def interrupt_when(highs: Highs, is_over: Callable[[], bool]) -> None:
+    """Let a MILP be stopped. The callback also gives Python its chance to notice Ctrl-C."""
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(is_over()))
 
 
 def run_insistently(highs: Highs) -> Outcome:

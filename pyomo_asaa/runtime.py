@@ -35,6 +35,9 @@ class Run:
     def remaining(self) -> float:
         return max(self._time_limit - self.elapsed, 0.0)
 
+    def is_interrupted(self) -> bool:
+        return self._interrupted
+
     def check(self) -> None:
         """Raise `Stop` once time is up or the user has pressed Ctrl-C."""
         if self._interrupted:

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 from scipy import stats
 
+import facility_location
 import farmer
 import pyomo_asaa as asaa
 from support import (
@@ -143,10 +144,12 @@ def test_the_written_extensive_form_has_our_optimum(tmp_path, bakery, name):
     integer = newsvendor([10.5, 20.5, 30.5])
     integer.x.domain = pyo.NonNegativeIntegers
     integer.cost.expr += 1000
-    for problem in (textbook_farm(), bakery.sample(20, seed=1), integer):
+    sites = asaa.as_problem(facility_location.facility_location(7, 6)).sample(40, seed=1)
+    for problem in (textbook_farm(), bakery.sample(20, seed=1), integer, sites):
         asaa.write_extensive_form(problem, tmp_path / name)
         solver = highspy.Highs()
         solver.silent()
+        solver.setOptionValue("mip_rel_gap", 0.0)
         solver.readModel(str(tmp_path / name))
         solver.run()
         assert solver.getObjectiveValue() == pytest.approx(asaa.solve_exact(problem).objective)

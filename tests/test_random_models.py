@@ -16,7 +16,7 @@ seeds = st.integers(0, 2**32)
 
 
 def check(seed, statement, folder, scenarios=None, **options):
-    rng = np.random.default_rng(seed)
+    rng, options = np.random.default_rng(seed), {"time_limit": 100, **options}
     spec = random_spec(rng, scenarios)
     truth = extensive_optimum(spec)
     money, stated = spec.in_other_units(rng) if rng.random() < 0.3 else (1.0, spec)

@@ -159,6 +159,7 @@ class IntegerMaster(Master):
         solver = highs.load(
             lp, mip_feasibility_tolerance=1e-9, time_limit=self._run.remaining, **options
         )
+        highs.interrupt_when(solver, self._run.is_interrupted)
         outcome = highs.run(solver)
         self._run.check()
         return outcome, solver

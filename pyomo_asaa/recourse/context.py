@@ -10,6 +10,8 @@ from pyomo_asaa.recourse.pool import DualPool
 from pyomo_asaa.runtime import Run
 
 _STAGES_KEPT = 4
+# A compiled pivot costs time in proportion to the rows, where HiGHS's can cost far less.
+_MOST_ROWS = 12_000
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,9 @@ class Recourse:
         stage = sample.stage
         if stage not in self._stages:
             scaling = find_scaling(self.first, stage, sample.leaders(self.run.team))
-            scaled = ScaledStage(stage, scaling, self.settings.compiled)
+            scaled = ScaledStage(
+                stage, scaling, self.settings.compiled and stage.rows <= _MOST_ROWS
+            )
             pooled = self.settings.use_pool and stage.fixed_recourse
             self._stages = dict(list(self._stages.items())[-_STAGES_KEPT:])
             self._stages[stage] = scaled, DualPool(scaled) if pooled else None

@@ -22,6 +22,7 @@ _MOST_SCENARIOS, _FEWEST_SCENARIOS = 10_000, 2_000
 _LARGE_TO_SOLVE, _LARGE_TO_BUILD = 20_000, 400
 # A sample problem is solved to these shares of the tolerance, or of the gap found so far.
 _SLACK_OF_TOLERANCE, _SLACK_OF_GAP = 0.1, 0.05
+_LEAST_MARGIN = 0.02
 
 
 class GapEstimate(NamedTuple):
@@ -107,7 +108,9 @@ def batch_bound(estimates: Sequence[GapEstimate], level: float) -> float:
     if not all(estimate.complete for estimate in estimates):
         return math.inf
     gaps = [estimate.gap for estimate in estimates]
-    return mean_of(gaps) + batch_margin(gaps, level)
+    # Stratified batches of a few distinct scenarios can agree exactly, yet be slightly off.
+    least = max(_LEAST_MARGIN * mean_of(gaps), estimates[-1].resolution)
+    return mean_of(gaps) + max(batch_margin(gaps, level), least)
 
 
 def risk_of_attempt(confidence: float, attempt: int) -> float:

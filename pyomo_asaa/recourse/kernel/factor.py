@@ -1,13 +1,16 @@
 """A sparse factorisation of the basis, with product-form updates.
 
 Second-stage bases are nearly triangular, so the factors are kept as one flat list of row
-operations. Applying it has no branch to mispredict, which matters more here than skipping zeros.
+operations. Applying it has no branch to mispredict, which in a small LP beats skipping zeros.
 """
 
 from pyomo_asaa.arrays import Floats
 from pyomo_asaa.recourse.codes import BASIC
 from pyomo_asaa.recourse.kernel.jit import inlined, routine
 from pyomo_asaa.recourse.kernel.workspace import STEPS, UPDATES, Lp
+
+# From this many rows on, vectors are so sparse that testing for zeros repays the branch.
+MOSTLY_ZEROS = 1000
 
 _SINGULAR = 1e-10
 _PIVOT_THRESHOLD = 0.1
@@ -214,8 +217,11 @@ def _choose_pivot_row(lp: Lp, filled: int) -> int:
 @inlined
 def solve_forward(lp: Lp, v: Floats) -> None:
     """Replace v by `inverse(B) @ v`."""
+    is_small = lp.rows < MOSTLY_ZEROS
     for k in range(lp.tally[STEPS]):
-        v[lp.step_target[k]] -= lp.step_factor[k] * v[lp.step_source[k]]
+        entry = v[lp.step_source[k]]
+        if is_small or entry != 0.0:
+            v[lp.step_target[k]] -= lp.step_factor[k] * entry
     for i in range(lp.rows):
         v[i] *= lp.diagonal[i]
     for u in range(lp.tally[UPDATES]):
@@ -238,8 +244,11 @@ def solve_backward(lp: Lp, v: Floats) -> None:
         v[r] = total * lp.update_pivot[u]
     for i in range(lp.rows):
         v[i] *= lp.diagonal[i]
+    is_small = lp.rows < MOSTLY_ZEROS
     for k in range(lp.tally[STEPS] - 1, -1, -1):
-        v[lp.step_source[k]] -= lp.step_factor[k] * v[lp.step_target[k]]
+        entry = v[lp.step_target[k]]
+        if is_small or entry != 0.0:
+            v[lp.step_source[k]] -= lp.step_factor[k] * entry
 
 
 @inlined
@@ -250,11 +259,13 @@ def add_update(lp: Lp, r: int) -> int:
     lp.update_pivot[u] = 1.0 / lp.vector[r]
     lp.vector[r] = 0.0
     end = lp.update_start[u]
+    is_small = lp.rows < MOSTLY_ZEROS
     for i in range(lp.rows):
         entry = lp.vector[i]
-        lp.update_index[end] = i
-        lp.update_value[end] = entry
-        end += abs(entry) > _NEGLIGIBLE
+        if is_small or entry != 0.0:
+            lp.update_index[end] = i
+            lp.update_value[end] = entry
+            end += abs(entry) > _NEGLIGIBLE
     lp.update_start[u + 1] = end
     lp.tally[UPDATES] = u + 1
     return u

@@ -16,6 +16,7 @@ from pyomo_asaa.recourse.codes import (
     OPTIMAL,
 )
 from pyomo_asaa.recourse.kernel.factor import (
+    MOSTLY_ZEROS,
     add_update,
     factorise,
     is_worn,
@@ -164,14 +165,14 @@ def _restore_bounds(lp: Lp) -> None:
 def _iterate(lp: Lp) -> int:
     """Pivot until the basic values are within their bounds."""
     for _ in range(10 * lp.rows + lp.size + 50):
-        r = -1
-        worst = 0.0
+        worst = 0
         for i in range(lp.rows):
-            if lp.score[i] > worst:
-                worst = lp.score[i]
-                r = i
-        if r < 0:
+            worst = max(worst, lp.score_bits[i])
+        if worst == 0:
             return OPTIMAL
+        r = 0
+        while lp.score_bits[r] != worst:
+            r += 1
         leaving = lp.head[r]
         above = lp.basic_value[r] > lp.upper[leaving]
         for i in range(lp.rows):
@@ -196,9 +197,11 @@ def _iterate(lp: Lp) -> int:
 def _pivot_row(lp: Lp) -> tuple[int, float]:
     """Pack the nonzeros of `lp.vector @ A`; return their number and the vector's squared norm."""
     rows = 0
+    is_small = lp.rows < MOSTLY_ZEROS
     for i in range(lp.rows):
-        lp.stack[rows] = i
-        rows += abs(lp.vector[i]) > 1e-14
+        if is_small or lp.vector[i] != 0.0:
+            lp.stack[rows] = i
+            rows += abs(lp.vector[i]) > 1e-14
     norm = 0.0
     for p in range(rows):
         i = lp.stack[p]

@@ -36,6 +36,8 @@ class Lp(NamedTuple):
     head: Ints
     basic_value: Floats
     score: Floats
+    # The scores seen as integers, which have the same order and a maximum that vectorises
+    score_bits: Ints
     weight: Floats
     # The inverse: steps `v[target] -= factor * v[source]`, a diagonal, then an update per pivot
     most_steps: int
@@ -117,6 +119,7 @@ def allocate(stage: SecondStage, value_scale: Floats) -> tuple[Lp, Scenarios]:
     def floats(length: int) -> Floats:
         return np.zeros(length + 1)
 
+    score = floats(m)
     lp = Lp(
         rows=m,
         size=size,
@@ -137,7 +140,8 @@ def allocate(stage: SecondStage, value_scale: Floats) -> tuple[Lp, Scenarios]:
         dual=floats(m),
         head=ints(m),
         basic_value=floats(m),
-        score=floats(m),
+        score=score,
+        score_bits=score.view(np.int64),
         weight=floats(m),
         most_steps=most_steps,
         step_source=ints(most_steps),

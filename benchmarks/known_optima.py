@@ -1,0 +1,73 @@
+"""Problems for which the true cost of any x, and so its true gap, can be computed."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import stats
+
+import instances
+import pyomo_asaa as asaa
+
+
+class Truth(NamedTuple):
+    problem: asaa.Problem
+    optimum: float
+    cost: Callable[[Sequence[float]], float]
+
+
+def enumerated(problem: asaa.Problem) -> Truth:
+    """Of a finite problem, from all its scenarios."""
+    known: dict[tuple[float, ...], float] = {}
+
+    def cost(x: Sequence[float]) -> float:
+        key = tuple(x)
+        if key not in known:
+            known[key] = asaa.evaluate(problem, x, problem.num_scenarios, threads=1).mean
+        return known[key]
+
+    return Truth(problem, asaa.solve_exact(problem, rel_gap=1e-9, threads=1).objective, cost)
+
+
+def apl1p() -> Truth:
+    """Infanger's power planning problem, with the data of mpi-sppy's module: 1,280 scenarios."""
+    plants, loads = range(2), range(3)
+    running = [[4.3, 2.0, 0.5], [8.7, 4.0, 1.0]]
+    m = pyo.ConcreteModel("apl1p")
+    m.share, m.demand = pyo.Param(plants, mutable=True), pyo.Param(loads, mutable=True)
+    m.x = pyo.Var(plants, bounds=(1000, None))
+    m.y, m.short = pyo.Var(plants, loads, bounds=(0, None)), pyo.Var(loads, bounds=(0, None))
+    m.limit = pyo.Constraint(plants, rule=lambda m, g: sum(m.y[g, :]) <= m.share[g] * m.x[g])
+    m.met = pyo.Constraint(loads, rule=lambda m, d: sum(m.y[:, d]) + m.short[d] >= m.demand[d])
+    operation = sum(running[g][d] * m.y[g, d] for g, d in m.y) + 10 * sum(m.short.values())
+    m.cost = pyo.Objective(expr=4 * m.x[0] + 2.5 * m.x[1] + operation)
+    tables = {
+        "share[0]": ([1, 0.9, 0.5, 0.1], [0.2, 0.3, 0.4, 0.1]),
+        "share[1]": ([1, 0.9, 0.7, 0.1, 0], [0.1, 0.2, 0.5, 0.1, 0.1]),
+        "demand": ([900, 1000, 1100, 1200], [0.15, 0.45, 0.25, 0.15]),
+    }
+    laws = {name: stats.rv_discrete(values=table) for name, table in tables.items()}
+    return enumerated(asaa.as_problem(asaa.declare(m, first_stage=m.x, random=laws)))
+
+
+def newsvendor(price: float = 50.0, sigma: float = 1.5) -> Truth:
+    """Stock costs 1, and the demand is lognormal with a heavy tail. The cost has a closed form."""
+    m = pyo.ConcreteModel("newsvendor")
+    m.demand = pyo.Param(mutable=True)
+    m.x, m.sold = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, m.demand))
+    m.stock = pyo.Constraint(expr=m.sold <= m.x)
+    m.cost = pyo.Objective(expr=m.x - price * m.sold)
+    law = stats.lognorm(sigma)
+
+    def cost(x: Sequence[float]) -> float:
+        below = law.mean() * stats.norm.cdf(np.log(x[0]) / sigma - sigma)
+        return float(x[0] - price * (below + x[0] * law.sf(x[0])))
+
+    problem = asaa.as_problem(asaa.declare(m, first_stage=m.x, random={"demand": law}))
+    return Truth(problem, cost([law.ppf(1 - 1 / price)]), cost)
+
+
+def named(name: str) -> Truth:
+    own = {"apl1p": apl1p, "newsvendor": newsvendor}
+    return own[name]() if name in own else enumerated(instances.read(name))
