@@ -56,12 +56,12 @@ def seq_sampling(seed: int) -> tuple[float, list[float]]:
     cfg = config.Config()
     settings = {"EF_solver_name": "appsi_highs", "EF_2stage": True, "confidence_level": 0.95}
     settings |= {"BPL_eps": APL1P_GAP, "BPL_c0": 50, "BPL_c1": 50, "sample_size_ratio": 2}
-    for name, value in {**settings, "ArRP": 1, "kf_Gs": 1, "kf_xhat": 1}.items():
+    for name, value in {**settings, "ArRP": 1, "kf_Gs": 1, "kf_GS": 1, "kf_xhat": 1}.items():
         cfg.quick_assign(name, type(value), value)
     method = SeqSampling(apl1p.__name__, generator, cfg, False, "BPL", "EF_2stage")
     method.ScenCount = 1_000_000 * seed
     seconds, found = timed(method.run)
-    return seconds, found["Candidate_solution"]["ROOT"].tolist()
+    return seconds, list(found["Candidate_solution"]["ROOT"])
 
 
 def ours_on_apl1p(seed: int, certificate: str, threads: int) -> tuple[float, list[float]]:

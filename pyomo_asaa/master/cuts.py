@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_asaa.arrays import Floats, Ints
+from pyomo_asaa.arrays import Floats, Ints, times
 from pyomo_asaa.deferred import sparse
 from pyomo_asaa.highs import LinearProgram
 from pyomo_asaa.problem.stages import FirstStage
@@ -99,7 +99,7 @@ class CutModel:
         self._last_active[active] = self._added
 
     def value(self, z: Floats) -> float:
-        heights = self.constants + self.slopes @ z
+        heights = self.constants + times(self.slopes, z)
         return float(heights.max(where=self.has_theta, initial=-np.inf))
 
     def program(self) -> LinearProgram:

@@ -6,7 +6,7 @@ import daqp
 import numpy as np
 
 from pyomo_asaa import highs
-from pyomo_asaa.arrays import Flags, Floats
+from pyomo_asaa.arrays import Flags, Floats, times
 from pyomo_asaa.deferred import sparse
 from pyomo_asaa.highs import LinearProgram, Outcome
 from pyomo_asaa.master.bound import LP_OPTIONS
@@ -98,12 +98,13 @@ class Projection:
             return None
         model = self._model
         norms = np.sqrt(np.einsum("ij,ij->i", model.slopes, model.slopes))
-        room = np.where(model.has_theta, level, 0.0) - model.constants - model.slopes @ centre
+        room = np.where(model.has_theta, level, 0.0) - model.constants
+        room -= times(model.slopes, centre)
         flat = norms == 0
         if (room[flat] < 0).any():
             return None
         norms[flat], room[flat] = 1.0, math.inf
-        shift = np.concatenate([centre, self._matrix @ centre])
+        shift = np.concatenate([centre, times(self._matrix, centre)])
         matrix = np.concatenate([self._matrix, model.slopes / norms[:, None]])
         upper = np.minimum(np.concatenate([self._upper - shift, room / norms]), _INFINITY)
         lower = np.full(len(upper), -_INFINITY)
@@ -121,7 +122,7 @@ class Projection:
         self._own_sense, self._active_cuts = self._equality, self._active_cuts[:0]
         if flag != 1 or not np.isfinite(step).all():
             return None
-        reached = np.concatenate([step, matrix @ step])
+        reached = np.concatenate([step, times(matrix, step)])
         if np.maximum(reached - upper, lower - reached).max() > _TOLERANCE:
             return None
         own, cuts = np.split(info["lam"], [len(shift)])

@@ -154,6 +154,11 @@ class SecondStage:
         """For each part, which of a sample's columns belong to it."""
         return Parts(*((self.random >= s.start) & (self.random < s.stop) for s in self.slices))
 
+    def random_within(self, part: str) -> Ints:
+        """The positions, within one part, of its random entries."""
+        positions: Ints = self.random[getattr(self.is_random, part)]
+        return positions - int(getattr(self.slices, part).start)
+
     @cached_property
     def fixed_recourse(self) -> bool:
         """Whether all scenarios share their feasible duals: W and the costs of y are fixed."""

@@ -27,7 +27,10 @@ def bound_prices(
 ) -> tuple[Floats, Floats]:
     """The price that each row of duals puts on the lower bounds, and on the upper ones."""
     parts = stage.parts(data)
-    charged = sum_by_column(parts.w * duals[:, stage.w_rows], stage.w_columns, stage.columns)
+    if data.ndim == 1:
+        charged = duals @ stage.w_matrix(parts.w)
+    else:
+        charged = sum_by_column(parts.w * duals[:, stage.w_rows], stage.w_columns, stage.columns)
     reduced = np.hstack([parts.cost * (1 - np.reshape(is_ray, (-1, 1))) - charged, duals])
     # A price on an infinite bound is within the solver's dual tolerance of zero.
     on_lower = (reduced > _ROUNDING) & np.isfinite(parts.lower)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_asaa.arrays import Floats, Ints
+from pyomo_asaa.arrays import Floats, Ints, times
 from pyomo_asaa.problem.sample import Sample
 from pyomo_asaa.recourse.batch import ScaledStage, over_chunks
 from pyomo_asaa.recourse.duals import bound_prices, dual_slopes
@@ -25,8 +25,7 @@ class DualPool:
         self.bases: Ints = np.zeros((0, 0), dtype=np.int8)
         self._column = np.full(len(stage.random), -1, dtype=np.int32)
         for part, columns in (("t", stage.t_columns), ("x_cost", np.arange(len(stage.linked)))):
-            random = getattr(stage.is_random, part)
-            self._column[random] = columns[stage.random[random] - getattr(stage.slices, part).start]
+            self._column[getattr(stage.is_random, part)] = columns[stage.random_within(part)]
 
     def __len__(self) -> int:
         return len(self._members)
@@ -48,13 +47,16 @@ class DualPool:
         certain = stage.realise(np.zeros(len(stage.random)))
         parts = stage.parts(certain)
         on_lower, on_upper = bound_prices(stage, certain, duals)
-        prices = np.zeros((len(duals), len(certain)))
-        priced = stage.parts(prices)
-        priced.lower[:], priced.upper[:], priced.constant[:] = on_lower, on_upper, 1.0
-        self._constants = (prices * np.where(np.isfinite(certain), certain, 0.0)).sum(axis=1)
+        finite = stage.parts(np.where(np.isfinite(certain), certain, 0.0))
+        self._constants = times(on_lower, finite.lower) + times(on_upper, finite.upper)
+        self._constants += finite.constant
         self._gradients = parts.x_cost + dual_slopes(stage, parts.t, duals)
-        priced.x_cost[:], priced.t[:] = 1.0, -duals[:, stage.t_rows]
-        self._coefficients = (prices[:, stage.random] * self._scaled.value_scale).T.copy()
+        # A unit of a random constant or of a cost on x is worth one, whatever the dual.
+        prices = np.ones((len(stage.random), len(duals)))
+        prices[stage.is_random.lower] = on_lower.T[stage.random_within("lower")]
+        prices[stage.is_random.upper] = on_upper.T[stage.random_within("upper")]
+        prices[stage.is_random.t] = -duals.T[stage.t_rows[stage.random_within("t")]]
+        self._coefficients = prices * self._scaled.value_scale[:, None]
 
     def consult(self, sample: Sample, x: Floats, run: Run) -> tuple[Floats, Ints]:
         """Each chunk's weighted cut at x from its scenarios' best duals, and which those are.
@@ -72,7 +74,7 @@ class DualPool:
             starts=sample.starts,
             entries=entries,
             width=width,
-            at_x=self._constants + self._gradients @ x,
+            at_x=self._constants + times(self._gradients, x),
             gradients=self._gradients,
             coefficients=self._coefficients,
             column=self._column,

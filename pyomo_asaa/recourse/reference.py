@@ -47,7 +47,7 @@ class HighsLoop:
         np.maximum(parts.upper, parts.lower, out=parts.upper)
         self._rows = np.arange(stage.rows, dtype=np.int32)
         self._columns = np.arange(n, dtype=np.int32)
-        self._random_cells = stage.random[stage.is_random.w] - stage.slices.w.start
+        self._random_cells = stage.random_within("w")
         self._random_costs = bool(stage.is_random.cost.any())
         self._random_bounds = any(key[2] and key[0] < 2 for key in stage.varying)
         self._highs = highs.load(self._program(0), **_OPTIONS)

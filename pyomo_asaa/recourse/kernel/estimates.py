@@ -98,6 +98,15 @@ class Pool(NamedTuple):
     sums: Floats
 
 
+@inlined
+def _entry(pool: Pool, s: int, k: int) -> tuple[float, int]:
+    """The amount of entry k, and its row of coefficients. Past the last entry there is none."""
+    if k >= pool.entries:
+        return 0.0, 0
+    factor = pool.x[pool.column[k]] if pool.column[k] >= 0 else 1.0
+    return pool.values[s * pool.entries + k] * factor, k
+
+
 @Entry
 def consult(arrays: Pool, scores: Floats, first: int, last: int) -> None:
     """Sum each scenario's best pooled cut at x, and note which dual gave it."""
@@ -107,13 +116,17 @@ def consult(arrays: Pool, scores: Floats, first: int, last: int) -> None:
         for s in range(pool.starts[chunk], pool.starts[chunk + 1]):
             for p in range(size):
                 scores[p] = pool.at_x[p]
-            for k in range(pool.entries):
-                amount = pool.values[s * pool.entries + k]
-                if pool.column[k] >= 0:
-                    amount *= pool.x[pool.column[k]]
-                if amount != 0.0:
-                    for p in range(size):
-                        scores[p] += amount * pool.coefficients[k * size + p]
+            # Four entries at a time, since a pass over the scores costs more than its arithmetic.
+            for k in range(0, pool.entries, 4):
+                (a, i), (b, j) = _entry(pool, s, k), _entry(pool, s, k + 1)
+                (c, m), (d, n) = _entry(pool, s, k + 2), _entry(pool, s, k + 3)
+                for p in range(size):
+                    scores[p] += (
+                        a * pool.coefficients[i * size + p]
+                        + b * pool.coefficients[j * size + p]
+                        + c * pool.coefficients[m * size + p]
+                        + d * pool.coefficients[n * size + p]
+                    )
             best, highest = 0, scores[0]
             for p in range(size):
                 if scores[p] > highest:
