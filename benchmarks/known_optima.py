@@ -9,6 +9,9 @@ from scipy import stats
 
 import instances
 import pyomo_asaa as asaa
+from pyomo_asaa.options import resolve
+from pyomo_asaa.runtime import Run
+from pyomo_asaa.sequential.engine import Engine
 
 
 class Truth(NamedTuple):
@@ -18,16 +21,16 @@ class Truth(NamedTuple):
 
 
 def enumerated(problem: asaa.Problem) -> Truth:
-    """Of a finite problem, from all its scenarios."""
-    known: dict[tuple[float, ...], float] = {}
+    """Of a finite minimisation, from all its scenarios."""
+    run = Run()
+    program = problem._program(run)
+    # As `evaluate` does, but the scenarios and their bases are kept between calls.
+    oracle = Engine(program, resolve({}), run).oracle(program.source.whole(run))
 
     def cost(x: Sequence[float]) -> float:
-        key = tuple(x)
-        if key not in known:
-            known[key] = asaa.evaluate(problem, x, problem.num_scenarios, threads=1).mean
-        return known[key]
+        return program.first.value(np.array(x)) + oracle.solve(np.array(x)).value
 
-    return Truth(problem, asaa.solve_exact(problem, rel_gap=1e-9, threads=1).objective, cost)
+    return Truth(problem, asaa.solve_exact(problem, rel_gap=1e-9).objective, cost)
 
 
 def apl1p() -> Truth:

@@ -125,7 +125,8 @@ _DECLARATIONS: dict[str, tuple[Any, Domain, str]] = {
     "reuse_scenarios": (False, FLAG, "Extend the search and validation samples instead of drawing "
                         "them anew. Confirmation samples are always fresh."),
     "confirm_scenarios": (None, whole_number(8), "Fewest scenarios in one confirmation. By "
-                          "default 10,000, and down to 2,000 for large second stages."),
+                          "default 10,000, or 5,000 if each is a Pyomo model, and down to "
+                          "2,000 for large second stages."),
     "nu": (0.1, _POSITIVE, "A sample of size m is solved to nu * clip(sigma, sigma_min, "
            "sigma_max) / sqrt(m)."),
     "sigma_min": (1e-5, _GAP, "Floor on the standard deviation sigma."),

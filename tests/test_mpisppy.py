@@ -64,7 +64,9 @@ def test_it_reads_our_csv(tmp_path):
 
 
 def test_its_sequential_sampling_runs_on_our_generator():
-    cfg = config(BPL_eps=1500.0, BPL_c0=30, ArRP=1, kf_Gs=1, kf_GS=1, kf_xhat=1, confidence_level=0.95)
+    cfg = config(
+        BPL_eps=1500.0, BPL_c0=30, ArRP=1, kf_Gs=1, kf_GS=1, kf_xhat=1, confidence_level=0.95
+    )
     generator = asaa.xhat_generator(farmer.scenario_creator)
     found = SeqSampling(farmer.__name__, generator, cfg, False, "BPL", "EF_2stage").run(maxit=5)
     problem = asaa.from_scenario_creator(farmer.scenario_creator)

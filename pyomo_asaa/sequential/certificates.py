@@ -17,9 +17,9 @@ from pyomo_asaa.sequential.statistics import Moments, batch_margin, mean_of, poo
 
 BATCHES = 4
 
-_MOST_SCENARIOS, _FEWEST_SCENARIOS = 10_000, 2_000
-# The sizes, in `SecondStage.work`, above which a confirmation takes fewer scenarios.
-_LARGE_TO_SOLVE, _LARGE_TO_BUILD = 20_000, 400
+# A confirmation's scenarios, and the size, in `SecondStage.work`, above which it takes fewer.
+_FROM_ARRAYS, _FROM_MODELS = (10_000, 20_000), (5_000, 800)
+_FEWEST_SCENARIOS = 2_000
 # A sample problem is solved to these shares of the tolerance, or of the gap found so far.
 _SLACK_OF_TOLERANCE, _SLACK_OF_GAP = 0.1, 0.05
 _LEAST_MARGIN = 0.02
@@ -40,8 +40,8 @@ class GapEstimate(NamedTuple):
 def confirmation_floor(program: Program, stage: SecondStage, options: Options) -> int:
     if options.confirm_scenarios is not None:
         return int(options.confirm_scenarios)
-    large = _LARGE_TO_BUILD if program.source.builds_models else _LARGE_TO_SOLVE
-    return max(_FEWEST_SCENARIOS, min(_MOST_SCENARIOS, _MOST_SCENARIOS * large // stage.work))
+    most, large = _FROM_MODELS if program.source.builds_models else _FROM_ARRAYS
+    return max(_FEWEST_SCENARIOS, min(most, most * large // stage.work))
 
 
 def is_small(program: Program, options: Options, run: Run) -> bool:
