@@ -13,6 +13,7 @@ from pyomo_asaa.analysis.cvar import mean_cvar
 from pyomo_asaa.analysis.evaluation import Evaluation, evaluate
 from pyomo_asaa.analysis.export import write_extensive_form
 from pyomo_asaa.analysis.information import Estimate, evpi, vss
+from pyomo_asaa.analysis.plots import plot
 from pyomo_asaa.analysis.scenario import ScenarioSolution, solve_scenario
 from pyomo_asaa.api import solve, solve_exact
 from pyomo_asaa.bridge import from_module, solve_module, xhat_generator
@@ -24,7 +25,6 @@ from pyomo_asaa.errors import (
     SmpsError,
     UnboundedError,
 )
-from pyomo_asaa.report.plots import plot
 from pyomo_asaa.result import Iteration, Result, Status
 from pyomo_asaa.schedules import Dynamic, Geometric, Linear, Polynomial, Schedule
 from pyomo_asaa.statement import Problem, as_problem, declare, from_scenario_creator, read_smps

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, TextIO
 
 from pyomo_asaa import storage
+from pyomo_asaa.analysis import plots
 from pyomo_asaa.analysis.certification import certify
 from pyomo_asaa.analysis.evaluation import evaluate
 from pyomo_asaa.bridge import ModelModule
@@ -20,7 +21,6 @@ from pyomo_asaa.cli.decision_files import read_decision
 from pyomo_asaa.errors import AsaaError, InfeasibleError, NumericalError, UnboundedError
 from pyomo_asaa.options import EXACT_OPTIONS, OPTIONS, resolve
 from pyomo_asaa.parallel import Team
-from pyomo_asaa.report import plots
 from pyomo_asaa.result import Result, Status
 from pyomo_asaa.runtime import Run
 from pyomo_asaa.solving import solve_program

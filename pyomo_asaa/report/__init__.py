@@ -1,1 +1,1 @@
-"""The log, summaries and plots."""
+"""The log and the problem summary."""

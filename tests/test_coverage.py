@@ -1,0 +1,37 @@
+"""A small, seeded version of benchmarks/bound_coverage.py."""
+
+import statistics
+
+import pytest
+
+import known_optima
+import pyomo_asaa as asaa
+from bound_coverage import trial
+
+
+@pytest.mark.parametrize(
+    ("name", "design"),
+    [("newsvendor", "lhs"), ("newsvendor", "sobol"), ("apl1p", "iid"), ("apl1p", "antithetic")],
+)
+def test_confirmed_bounds_hold(name, design):
+    trials = [trial(name, "confirmed", design, seed) for seed in range(30)]
+    assert sum(t.bound_holds for t in trials) >= 29
+    assert sum(t.interval_holds for t in trials) >= 27
+    assert statistics.median(t.bound_to_tolerance for t in trials) < 0.8
+
+
+def test_confirming_mends_the_papers_rule_on_rare_costly_outcomes(smps_dir):
+    def held(certificate):
+        return sum(trial("pgp2", certificate, "iid", seed).bound_holds for seed in range(20))
+
+    assert held("paper") <= 16
+    assert held("confirmed") >= 19
+
+
+def test_our_apl1p_is_mpisppys():
+    from mpisppy.tests.examples import apl1p
+
+    truth, x = known_optima.apl1p(), [1800, 1571.43]
+    theirs = asaa.evaluate(asaa.from_scenario_creator(apl1p.scenario_creator), x, 600, seed=1)
+    assert (truth.optimum, truth.cost(x)) == pytest.approx((24_642.32, 24_642.32), abs=0.01)
+    assert theirs.interval[0] < truth.optimum < theirs.interval[1]
