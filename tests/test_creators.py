@@ -1,6 +1,7 @@
 """Scenario creators of our own, with the traits that users' have."""
 
 import random
+import sys
 
 import numpy as np
 import pyomo.environ as pyo
@@ -46,6 +47,7 @@ def test_a_stream_is_right_and_repeatable_on_any_number_of_processes(demand):
     assert (one.x, one.gap_bound) == (two.x, two.gap_bound)
     assert newsvendor_gap(stats.uniform(50, 100), one.x["x"]) <= one.gap_bound
     assert random.getstate() == untouched
+    assert ("scenarios_built_in_workers" in two.counters) == (sys.platform == "linux")
 
 
 def test_a_creator_with_its_own_generator_is_not_forked_into_copies():

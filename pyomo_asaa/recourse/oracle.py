@@ -14,9 +14,11 @@ from pyomo_asaa.recourse.batch import Batch, ScaledStage, Solved
 from pyomo_asaa.recourse.context import Recourse
 from pyomo_asaa.recourse.duals import dual_constants
 from pyomo_asaa.recourse.memory import CutMemory, affordable_slots
-from pyomo_asaa.recourse.pilot import SMALLEST_SAMPLE, Pilot
+from pyomo_asaa.recourse.pilot import Pilot
 
 _BASIS_SHARE = 0.3
+# The fewest scenarios that repay a pilot
+_PILOT, _PILOT_FOR_JUMPS = 1000, 32
 _FEASIBILITY_CUTS_PER_PASS = 60
 
 
@@ -54,13 +56,9 @@ class Oracle:
         slots = affordable_slots(sample, (1 - _BASIS_SHARE) * budget)
         remembers = slots and recourse.settings.use_memory and not once
         self._memory = CutMemory(sample, slots, run) if remembers else None
-        self._estimators: list[Callable[[Floats], Floats | None]] = []
-        if self._memory is not None:
-            self._estimators = [self._memory.recall]
-        jumps = recourse.first.integer.any() and recourse.settings.use_memory and not once
-        if jumps and self._pool is not None and sample.count >= SMALLEST_SAMPLE:
-            pilot = Pilot(self._scaled, sample, run)
-            self._estimators = [pilot.from_mean, *self._estimators, pilot.from_few]
+        self._estimators = (
+            self._cheapest_first() if recourse.settings.use_memory and not once else []
+        )
         self._started = False
         self._was_feasible = False
 
@@ -123,6 +121,17 @@ class Oracle:
         duals = batch.duals[batch.dual_row[chosen]]
         with self._run.timed("estimates"):
             self._pool.add(*(self.sample.gather(team, part, chosen) for part in (duals, bases)))
+
+    def _cheapest_first(self) -> list[Callable[[Floats], Floats | None]]:
+        estimators: list[Callable[[Floats], Floats | None]] = []
+        if self._memory is not None:
+            estimators.append(self._memory.recall)
+        # Integer steps always land far from known points; other steps do now and then.
+        jumps = self._recourse.first.integer.any()
+        if self._pool is None or self.sample.count < (_PILOT_FOR_JUMPS if jumps else _PILOT):
+            return estimators
+        pilot = Pilot(self._scaled, self.sample, self._run)
+        return [*([pilot.from_mean] if jumps else []), *estimators, pilot.from_few]
 
     def _choose_first_bases(self, x: Floats) -> None:
         self._started = True

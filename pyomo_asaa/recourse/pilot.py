@@ -1,6 +1,6 @@
 """Estimates for a whole sample from a few of its LPs, for fixed recourse.
 
-They serve integer first stages, whose steps land where old duals say little.
+They serve steps that land where old duals say little.
 """
 
 import math
@@ -14,8 +14,7 @@ from pyomo_asaa.recourse.batch import Batch, ScaledStage
 from pyomo_asaa.recourse.pool import DualPool
 from pyomo_asaa.runtime import Run
 
-_FEW = 16
-SMALLEST_SAMPLE = 2 * _FEW
+_FEWEST, _ONE_IN = 16, 200
 
 
 class Pilot:
@@ -26,7 +25,9 @@ class Pilot:
         self._shares = sample.chunk_sums(np.ones(len(sample.values)))
         mean = sample.mean(run.team, sample.values)[None]
         self._mean = self._batch(mean)
-        self._few = self._batch(np.vstack([mean, sample.leaders(run.team)[: _FEW - 1]]))
+        self._few = self._batch(
+            np.vstack([mean, sample.leaders(run.team)[: max(_FEWEST, sample.count // _ONE_IN)]])
+        )
 
     def from_mean(self, x: Floats) -> Floats | None:
         """The mean scenario costs no more than the scenarios do on average (Jensen)."""

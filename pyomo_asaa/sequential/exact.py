@@ -15,12 +15,14 @@ from pyomo_asaa.sequential.driver import Driver
 from pyomo_asaa.sequential.state import Answer
 
 # Most steps are taken on subsamples, each this many times smaller than the next.
-_SHRINKING = 16
+_SHRINKING = 6
 _SMALLEST_SUBSAMPLE = 50
-_SUBSAMPLE_GAP = 1e-4
+_SUBSAMPLE_GAP = 2e-5
 # A loose tolerance is followed by a few steps more, which often end at the very optimum.
 _POLISHED_GAP = 1e-6
 _POLISHING_STEPS = 40
+# The work of a pass that is worth one more try, for an answer with no stray digits
+_CHEAP_PASS = 5_000_000
 # Ending well inside the tolerance leaves room for the rounding in a published optimum.
 _AIM = 0.5
 _STEPS_BETWEEN_REPORTS = 5
@@ -52,7 +54,8 @@ class ExactDriver(Driver):
         with suppress(NumericalError):
             polished = min(_POLISHED_GAP * abs(best.value) if self.polish else math.inf, aim(best))
             method.minimise(lambda _: polished, most_steps=_POLISHING_STEPS)
-            method.try_vertex()
+            if sample.count * sample.stage.work <= _CHEAP_PASS:
+                method.try_vertex()
         answer = self._report(method, "exact")
         answer.first_stage_cost = engine.first_stage_cost(sample, answer.x)
         # Polishing can move the objective, and with it a relative tolerance, by a hair.
@@ -99,7 +102,7 @@ class ExactDriver(Driver):
     def _approach(self, sample: Sample) -> tuple[Floats, float | None]:
         """A start, and a guess at its gap, from growing subsamples. They also fill the pool."""
         engine, x, depth = self.engine, self.start, None
-        sizes = [sample.count // _SHRINKING**k for k in range(6, 0, -1)]
+        sizes = [sample.count // _SHRINKING**k for k in range(9, 0, -1)]
         # A fixed seed: the answer of an exact solve should depend on none.
         rng = np.random.default_rng(0)
         for size in sizes if self.options.warm_start else ():
