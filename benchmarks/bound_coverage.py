@@ -9,6 +9,7 @@ from typing import NamedTuple
 import known_optima
 import pyomo_asaa as asaa
 from measuring import heading, row
+from pyomo_asaa.parallel import available_cores
 
 NAMES = ["pgp2", "gbd", "cep", "apl1p", "newsvendor"]
 DESIGNS = ["iid", "lhs", "antithetic", "sobol"]
@@ -45,7 +46,7 @@ def main() -> None:
         *("instance", "design", "bound holds", "interval holds", "median bound / tolerance"),
         *("median LPs", "paper: bound holds", "paper: interval holds"),
     )
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(available_cores()) as pool:
         for name in arguments.instances:
             for design in arguments.designs:
                 cells = []

@@ -61,4 +61,4 @@ def kw_creator(cfg):
 
 if __name__ == "__main__":
     problem = asaa.from_scenario_creator(scenario_creator, names_creator=scenario_names_creator)
-    asaa.solve(problem, seed=1, tee=True)
+    asaa.solve(problem, rel_gap=3e-3, seed=1, tee=True)

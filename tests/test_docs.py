@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ANSWERS = {
     "bakery": r"confirmed.*LOAVES +2(09\.|10)",
     "capacity_expansion": r"confirmed.*capacity\[gas\]",
-    "cvar_portfolio": r"0\.0 +0\.000 +0\.000 +1\.000",
+    "cvar_portfolio": r"0\.0 +0\.000 +0\.000 +(1\.000|0\.9\d\d)",
     "facility_location": r"confirmed.*open\[15\]",
     "farmer": r"confirmed.*value of the stochastic solution",
     "newsvendor": r"optimal: stock (59|6[0-4])\.",

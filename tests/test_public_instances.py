@@ -42,7 +42,7 @@ def test_refusals(name, cause):
         instances.read(name)
 
 
-@pytest.mark.parametrize("name", ["pgp2", "4node", "stormg2-125", "bl42"])
+@pytest.mark.parametrize("name", ["pgp2", "cep", "stormg2-125", "bl42"])
 def test_partitions_reach_the_optimum(name):
     result = asaa.solve_exact(instances.read(name), inner="partition")
     assert result.objective == pytest.approx(instances.optimum(name).value, rel=1e-6)

@@ -148,6 +148,14 @@ def test_no_time_at_all_claims_nothing(bakery, solve):
     assert list(result.x) == ["LOAVES", "CAKES"]
 
 
+def test_no_gap_is_certified_below_what_the_sample_resolves():
+    # With strata, the optimum of every batch is an interval that holds this x.
+    x = NORMAL.ppf(0.6) + 0.002
+    bounds = [asaa.certify(newsvendor(NORMAL), [x], seed).gap_bound for seed in range(10)]
+    assert min(bounds) > 0.5 * 5 * NORMAL.pdf(x) * 0.002**2
+    assert asaa.solve(newsvendor(NORMAL), 1e-9, seed=1, max_sample=5000).certificate is None
+
+
 def test_abs_gap_alone_switches_rel_gap_off():
     model = newsvendor(NORMAL)
     assert asaa.solve(model, abs_gap=0.1, seed=1).tolerance == 0.1

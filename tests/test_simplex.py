@@ -38,7 +38,8 @@ def free_first_stage(rng, scenarios):
     """A spec whose x may be anywhere, so that only the second stage decides feasibility."""
     spec = random_spec(rng, scenarios, integers=False)
     spec.lower[:, : spec.first], spec.upper[:, : spec.first] = -np.inf, np.inf
-    rows = spec.matrix[:, :, spec.first :].any(axis=(0, 2))
+    movable = (spec.lower != spec.upper).any(axis=0) & (np.arange(len(spec.integer)) >= spec.first)
+    rows = spec.matrix[:, :, movable].any(axis=(0, 2))
     kept = {name: getattr(spec, name)[:, rows] for name in ("matrix", "row_lower", "row_upper")}
     return replace(spec, **kept)
 

@@ -108,7 +108,7 @@ def _distribution(axes: Any, evaluation: Evaluation) -> None:
     marks = ((evaluation.feasible_mean, "-", "mean"), (worst, ":", "worst 5% beyond"))
     for value, style, label in marks:
         if math.isfinite(value):
-            axes.axvline(value, color=_ORANGE, ls=style, label=f"{label} {value:,.6g}")
+            axes.axvline(value, ymax=0.84, color=_ORANGE, ls=style, label=f"{label} {value:,.6g}")
     share = evaluation.infeasible_share
     title = "Outcome of the decision" + (f" ({share:.2%} infeasible)" if share else "")
     axes.locator_params(axis="x", nbins=5)

@@ -22,7 +22,6 @@ _FROM_ARRAYS, _FROM_MODELS = (10_000, 20_000), (5_000, 800)
 _FEWEST_SCENARIOS = 2_000
 # A sample problem is solved to these shares of the tolerance, or of the gap found so far.
 _SLACK_OF_TOLERANCE, _SLACK_OF_GAP = 0.1, 0.05
-_LEAST_MARGIN = 0.02
 
 
 class GapEstimate(NamedTuple):
@@ -108,9 +107,18 @@ def batch_bound(estimates: Sequence[GapEstimate], level: float) -> float:
     if not all(estimate.complete for estimate in estimates):
         return math.inf
     gaps = [estimate.gap for estimate in estimates]
-    # Stratified batches of a few distinct scenarios can agree exactly, yet be slightly off.
-    least = max(_LEAST_MARGIN * mean_of(gaps), estimates[-1].resolution)
+    least = least_margin(estimates, sum(gap.size for gap in gaps))
     return mean_of(gaps) + max(batch_margin(gaps, level), least)
+
+
+def least_margin(estimates: Sequence[GapEstimate], scenarios: int) -> float:
+    """Half of one scenario's part in the mean cost: no sample resolves a smaller gap.
+
+    An x near the optimum can be optimal in every batch, most of all in stratified ones. The
+    estimated gap and its variance are then zero, though the true gap is not.
+    """
+    deviation = math.sqrt(sum(e.costs.total.deviation**2 for e in estimates) / len(estimates))
+    return max(0.5 * deviation / scenarios, estimates[-1].resolution)
 
 
 def risk_of_attempt(confidence: float, attempt: int) -> float:

@@ -183,7 +183,11 @@ class SequentialDriver(Driver):
             self._certify(answer, bound, "paper", sample.size)
             return Verdict("accepted", sample.size, bound)
         floor = certificates.confirmation_floor(self.engine.program, sample.stage, options)
-        return self._confirm(x, max(sample.size, math.ceil(floor / certificates.BATCHES)))
+        size = max(sample.size, math.ceil(floor / certificates.BATCHES))
+        least = certificates.least_margin([estimate], size * certificates.BATCHES)
+        if estimate.gap.mean + least > answer.tolerance:
+            return Verdict("gap too wide", sample.size, estimate.gap.mean + least)
+        return self._confirm(x, size)
 
     def _confirm(self, x: Floats, size: int) -> Verdict:
         state = self.state
