@@ -121,7 +121,7 @@ def extensive_optimum(spec, x=None):
     def cone(bound, box):
         return np.where(np.isfinite(bound), 0.0, np.sign(bound) * box)
 
-    if (lower > upper).any() or solve(0 * cost, (lower, upper), rows, integer).status == 2:
+    if (lower > upper).any() or solve(0 * cost, (lower, upper), rows, integer).status != 0:
         return np.inf
     open_sides = [np.where(np.isfinite(side), 0.0, side) for side in rows]
     if solve(cost, (cone(lower, 1), cone(upper, 1)), open_sides, 0 * integer).fun < -1e-9:

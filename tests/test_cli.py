@@ -45,9 +45,11 @@ def test_every_output_is_written_and_every_decision_file_read(run, tmp_path):
     assert (code, "converged" in out, len(list(tmp_path.iterdir()))) == (0, True, 4)
     result.write_xhat("x.npy")
     (tmp_path / "x.json").write_text(json.dumps(result.x))
+    rows = [("name", "value"), *result.x.items()]
+    (tmp_path / "sheet.csv").write_text("".join(f"{a};{b}\r\n" for a, b in rows), "utf-8-sig")
     means = {
         json.loads(run("evaluate", BAKERY, "--x", name, "--seed", 1, "--json")[1])["mean"]
-        for name in ("r.json", "x.csv", "x.npy", "x.json")
+        for name in ("r.json", "x.csv", "x.npy", "x.json", "sheet.csv")
     }
     assert list(means) == [pytest.approx(result.objective, rel=0.01)]
     code, out, _ = run("certify", BAKERY, "--x", "r.json", "--seed", 1, "--json")

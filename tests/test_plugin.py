@@ -78,6 +78,7 @@ def test_no_optimum(make, legacy, new):
     ("keywords", "condition"),
     [
         ({"timelimit": 1, "options": {"rel_gap": 1e-12, "schedule": "linear:1"}}, "maxTimeLimit"),
+        ({"options": {"rel_gap": 1e-9, "callback": lambda record, x: True}}, "resourceInterrupt"),
         ({"options": {"rel_gap": 1e-9, "max_sample": 150}}, "maxIterations"),
     ],
 )

@@ -31,20 +31,28 @@ def read_decision(path: str, names: list[str]) -> dict[str, Any]:
 
 
 def _from_csv(text: str) -> dict[str, float]:
-    """Lines of `name,value`, perhaps after `ROOT,`. A name may hold commas of its own."""
+    """Lines of a name and a value, perhaps after `ROOT` and below a heading.
+
+    A name may hold commas of its own, as in mpi-sppy's files, which have no quoting.
+    """
+    numbered = enumerate((line.strip().rstrip(",;") for line in text.splitlines()), 1)
+    lines = [(n, line) for n, line in numbered if line and not line.lstrip('"').startswith("#")]
+    separator = next((s for s in ";\t" if all(s in line for _, line in lines)), ",")
     values: dict[str, float] = {}
-    for number, line in enumerate(text.splitlines(), 1):
-        if not line.strip(", \t") or line.lstrip(' "').startswith("#"):
+    for number, line in lines:
+        *cells, value = line.split(separator)
+        if len(cells) > 1 and cells[0].strip().strip('"') == "ROOT":
+            del cells[0]
+        name = separator.join(cells).strip().strip('"').strip().removeprefix("'")
+        value = value.strip().strip('"')
+        if number == lines[0][0] and not any(map(str.isdigit, value)):
             continue
-        name, _, value = line.strip().rstrip(",").rpartition(",")
-        node, comma, rest = name.partition(",")
-        name = (
-            (rest if comma and node.strip(' "') == "ROOT" else name).strip(' "').removeprefix("'")
-        )
         try:
             if not name or name in values:
                 raise ValueError
-            values[name] = float(value.strip(' "'))
+            values[name] = float(value)
         except ValueError:
-            raise ValueError(f"line {number} is not a new name, a comma and a number") from None
+            raise ValueError(
+                f"line {number} is not a new name, then a number with a decimal point"
+            ) from None
     return values
