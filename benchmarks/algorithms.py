@@ -1,11 +1,12 @@
 """The five algorithms of Pasupathy and Song, as options."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 import pyomo_asaa as asaa
 
-_adaptive = partial(asaa.solve, certificate="paper", inner="partition")
+_adaptive = partial(asaa.solve, certificate="paper", inner="partition", inner_cap=math.inf)
 
 ALGORITHMS: dict[str, Callable[..., asaa.Result]] = {
     "PILD-ODA": partial(asaa.solve_exact, rel_gap=1e-4, inner="partition", warm_start=False),

@@ -10,6 +10,7 @@ from scipy import stats
 import instances
 import pyomo_asaa as asaa
 from pyomo_asaa.options import resolve
+from pyomo_asaa.problem.sample import Sample
 from pyomo_asaa.runtime import Run
 from pyomo_asaa.sequential.engine import Engine
 
@@ -31,6 +32,28 @@ def enumerated(problem: asaa.Problem) -> Truth:
         return program.first.value(np.array(x)) + oracle.solve(np.array(x)).value
 
     return Truth(problem, asaa.solve_exact(problem, rel_gap=1e-9).objective, cost)
+
+
+def gbd() -> Truth:
+    """Each route's cost depends on its own demand alone, so a few LPs give the expectation."""
+    whole, run = enumerated(instances.read("gbd")), Run()
+    program = whole.problem._program(run)
+    sample = program.source.whole(run)
+    rows, chances = [sample.values[0]], [1.0 - sample.values.shape[1]]
+    for route, demands in enumerate(sample.values.T):
+        for demand in np.unique(demands):
+            rows.append(np.where(np.arange(len(rows[0])) == route, demand, rows[0]))
+            chances.append(sample.weights[demands == demand].sum())
+    few = Sample.from_table(sample.stage, np.array(rows), np.ones(len(rows)))
+    oracle = Engine(program, resolve({}), run).oracle(few)
+
+    def cost(x: Sequence[float]) -> float:
+        outcomes = oracle.solve(np.array(x)).outcomes
+        return program.first.value(np.array(x)) + float(outcomes @ chances)
+
+    probe = np.linspace(0, 5, len(program.first.names)).tolist()
+    np.testing.assert_allclose(cost(probe), whole.cost(probe), rtol=1e-10)
+    return whole._replace(cost=cost)
 
 
 def apl1p() -> Truth:
@@ -72,5 +95,5 @@ def newsvendor(price: float = 50.0, sigma: float = 1.5) -> Truth:
 
 
 def named(name: str) -> Truth:
-    own = {"apl1p": apl1p, "newsvendor": newsvendor}
+    own = {"gbd": gbd, "apl1p": apl1p, "newsvendor": newsvendor}
     return own[name]() if name in own else enumerated(instances.read(name))

@@ -71,7 +71,7 @@ def gap_against_work(
         return record.lps > most_lps
 
     options = {"certificate": "paper", "schedule": schedule, "seed": seed, "callback": note}
-    asaa.solve(truth.problem, rel_gap=0.0, **options)
+    asaa.solve(truth.problem, rel_gap=0.0, inner_cap=np.inf, **options)
     return np.array(seen)
 
 

@@ -60,9 +60,8 @@ def tighten_ssn(minutes: float) -> None:
         used += result.timings["total"]
         bound, (low, high) = result.gap_bound / result.objective, result.objective_interval
         size = result.history[-1].sample_size if result.history else 0
-        row(
-            f"{gap:.2%}", used / 60, result.status, f"{bound:.2%}", f"{low:.2f} to {high:.2f}", size
-        )
+        shown = f"{bound:.2%}" if result.certificate else "none"
+        row(f"{gap:.2%}", used / 60, result.status, shown, f"{low:.2f} to {high:.2f}", size)
         if result.status != "converged":
             break
 

@@ -131,6 +131,8 @@ _DECLARATIONS: dict[str, tuple[Any, Domain, str]] = {
            "sigma_max) / sqrt(m)."),
     "sigma_min": (1e-5, _GAP, "Floor on the standard deviation sigma."),
     "sigma_max": (math.inf, _LIMIT, "Cap on the standard deviation sigma."),
+    "inner_cap": (0.2, _LIMIT, "Solve every search sample at least to this share of the "
+                  "tolerance. The paper has no such cap: inf."),
     "inner_gap": (None, _GAP, "Solve every search sample to this relative gap instead."),
     "early_exit": (True, FLAG, "End a validation as soon as the candidate is beaten by more than "
                    "the tolerance."),

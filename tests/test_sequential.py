@@ -113,7 +113,7 @@ def test_the_papers_algorithms(name):
 
 
 def test_the_inner_tolerance_follows_the_sample_size(bakery):
-    sigma = {"sigma_min": 50, "sigma_max": 50, "nu": 0.5}
+    sigma = {"sigma_min": 50, "sigma_max": 50, "nu": 0.5, "inner_cap": math.inf}
     result = asaa.solve(bakery, certificate="paper", max_sample=3000, **sigma, **ENDLESS)
     shares = [r.inner_gap / (0.5 * 50 / math.sqrt(r.sample_size)) for r in result.history]
     assert 0.3 < max(shares) <= 1

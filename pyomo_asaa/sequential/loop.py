@@ -22,9 +22,6 @@ from pyomo_asaa.sequential.statistics import mean_margin, mean_of
 
 _MOST_SCENARIOS = 1_000_000
 _MOST_CELLS = 100_000_000
-# Unless the paper's rule is asked for, no search sample is solved more loosely than this share
-# of the tolerance.
-_INNER_CAP = 0.2
 # How often a candidate is repaired with new feasibility cuts before the sample grows.
 _MOST_REPAIRS = 50
 _CERTIFIED = ("confirmed", "accepted")
@@ -138,7 +135,8 @@ class SequentialDriver(Driver):
             if options.inner_gap is not None:
                 return float(options.inner_gap * abs(point.value))
             sigma = min(max(point.reply.deviation, options.sigma_min), options.sigma_max)
-            cap = math.inf if self._as_in_paper else _INNER_CAP * self.target.at(point.value)
+            cap = options.inner_cap
+            cap *= self.target.at(point.value) if cap < math.inf else 1.0
             return float(min(options.nu * sigma / math.sqrt(sample.size), cap))
 
         try:
