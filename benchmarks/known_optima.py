@@ -39,10 +39,12 @@ def gbd() -> Truth:
     whole, run = enumerated(instances.read("gbd")), Run()
     program = whole.problem._program(run)
     sample = program.source.whole(run)
-    rows, chances = [sample.values[0]], [1.0 - sample.values.shape[1]]
-    for route, demands in enumerate(sample.values.T):
+    routes = np.array([row for _, row, _ in sample.stage.varying])
+    rows, chances = [sample.values[0]], [1.0 - len(set(routes))]
+    for route, column in zip(*np.unique(routes, return_index=True)):
+        demands = sample.values[:, column]
         for demand in np.unique(demands):
-            rows.append(np.where(np.arange(len(rows[0])) == route, demand, rows[0]))
+            rows.append(np.where(routes == route, demand, rows[0]))
             chances.append(sample.weights[demands == demand].sum())
     few = Sample.from_table(sample.stage, np.array(rows), np.ones(len(rows)))
     oracle = Engine(program, resolve({}), run).oracle(few)

@@ -79,9 +79,10 @@ def plot_rates(path: str, replications: int, most_lps: int) -> None:
     from matplotlib.figure import Figure
 
     truth, figure = truth_of("like40x20H", 10), Figure(figsize=(6, 4), layout="constrained")
-    axes, grid = figure.subplots(), np.geomspace(1e4, most_lps, 12)
+    axes = figure.subplots()
     for schedule in ("linear:100", "geometric:1.5"):
         paths = [gap_against_work(truth, schedule, most_lps, seed) for seed in range(replications)]
+        grid = np.geomspace(1e4, min(most_lps, *(path[-1, 0] for path in paths)), 12)
         gaps = [statistics.mean(np.interp(lps, *path.T) for path in paths) for lps in grid]
         slope = np.polyfit(np.log(grid), np.log(gaps), 1)[0]
         axes.loglog(grid, gaps, "o-", ms=4, label=f"{schedule}, slope {slope:.2f}")
@@ -109,9 +110,7 @@ def main() -> None:
         for algorithm in arguments.algorithms:
             study(name, algorithm, arguments)
     if arguments.plot:
-        plot_rates(
-            arguments.plot, arguments.replications, 100_000 if arguments.quick else 1_000_000
-        )
+        plot_rates(arguments.plot, arguments.replications, 100_000 if arguments.quick else 300_000)
 
 
 if __name__ == "__main__":
