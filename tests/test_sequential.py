@@ -131,7 +131,11 @@ def test_a_callback_sees_each_iteration_and_stops_the_run():
     assert ([record for record, _ in seen], seen[-1][1]) == (result.history, result.x)
 
 
-def test_ctrl_c_returns_the_best_so_far():
+def test_ctrl_c_returns_the_best_so_far(request):
+    # A test run in the background starts with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def press(record, x):
         signal.raise_signal(signal.SIGINT)
 
