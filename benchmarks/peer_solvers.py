@@ -59,7 +59,7 @@ def mpisppy_l_shaped(name: str, limit: float) -> Timing:
     from mpisppy.opt.lshaped import LShapedMethod
 
     first, sample = _arrays(name)
-    options = {"root_solver": "appsi_highs", "sp_solver": "appsi_highs", "max_iter": 10_000}
+    options = {"root_solver": "highs", "sp_solver": "highs", "max_iter": 10_000}
     names = [f"scen{s}" for s in range(sample.count)]
     method = LShapedMethod(
         {**options, "verbose": False}, names, lambda n: _scenario(first, sample, int(n[4:]))
