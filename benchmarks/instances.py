@@ -28,3 +28,7 @@ def optimum(name: str) -> Optimum:
     with open(FOLDER / "optima.csv", newline="") as file:
         row = next(row for row in csv.DictReader(file) if row["instance"] == name)
     return Optimum(float(row["optimum"]), float(row["plus_minus"] or 0))
+
+
+def exists(name: str) -> bool:
+    return (FOLDER / name).is_dir()

@@ -1,15 +1,22 @@
 """What the benchmarks share: timing, separate processes and tables."""
 
+import json
 import multiprocessing
 import os
+import resource
+import signal
 import statistics
 import sys
+import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pyomo_asaa as asaa
+
+# The memory of a contestant's process. Without a cap, a peer can bring the machine to a halt.
+MOST_BYTES = 9 * 10**9
 
 
 def warm_up() -> None:
@@ -30,24 +37,49 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 
 def _deliver(pipe: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+    resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     pipe.send(function(*arguments))
 
 
-def in_own_process(
-    function: Callable[..., Any], *arguments: Any, limit: float | None = None
-) -> Any:
-    """What the function returns in a fresh, silent process; None if it outlasts the limit."""
+def in_own_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    """What the function returns in a fresh, silent process.
+
+    None if the process ran out of the processor time that it had allowed itself.
+    """
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe(duplex=False)
     process = context.Process(target=_deliver, args=(theirs, function, arguments))
     process.start()
     theirs.close()
     try:
-        return ours.recv() if ours.poll(limit) else None
+        return ours.recv()
+    except EOFError:
+        process.join()
+        if process.exitcode == -signal.SIGPROF:
+            return None
+        raise ChildProcessError(f"The process ended with code {process.exitcode}.") from None
     finally:
         process.kill()
         process.join()
+
+
+class Journal:
+    """Measurements by name in a JSON file, saved as they come, so that a long run can resume."""
+
+    def __init__(self, path: str | None) -> None:
+        self._path, self._lock = Path(path) if path else None, threading.Lock()
+        known = self._path is not None and self._path.exists()
+        self.entries: dict[str, Any] = json.loads(self._path.read_text()) if known else {}
+
+    def add(self, name: str, measurement: Any) -> None:
+        with self._lock:
+            self.entries[name] = measurement
+            if self._path is not None:
+                lines = [f"{json.dumps(k)}: {json.dumps(v)}" for k, v in self.entries.items()]
+                partial = self._path.with_suffix(".partial")
+                partial.write_text("{\n" + ",\n".join(sorted(lines)) + "\n}\n")
+                partial.replace(self._path)
 
 
 def peak_megabytes() -> float:
@@ -69,26 +101,3 @@ def heading(*names: str) -> None:
     print()
     row(*names)
     row(*["---"] * len(names))
-
-
-def bar_chart(path: str, title: str, bars: Iterable[tuple[str, str, float, bool]]) -> None:
-    """From (group, label, seconds, whether it finished) for each bar."""
-    from matplotlib.figure import Figure
-
-    groups: dict[str, list[tuple[str, float, bool]]] = {}
-    for group, *bar in bars:
-        groups.setdefault(group, []).append(tuple(bar))
-    figure = Figure(figsize=(2 + 2.3 * len(groups), 2.9), layout="constrained")
-    panels = figure.subplots(1, len(groups), sharex=True, sharey=True, squeeze=False)[0]
-    for axes, (group, own) in zip(panels, groups.items()):
-        labels, seconds, finished = zip(*own)
-        colours = ["#1f6fb2" if label.startswith("asaa") else "#9ca3af" for label in labels]
-        drawn = axes.barh(labels, seconds, color=colours, log=True)
-        texts = [f"{s:.2g}" if done else f">{s:.0f}" for s, done in zip(seconds, finished)]
-        axes.bar_label(drawn, texts, padding=2, fontsize="small")
-        axes.set(title=group, xlabel="seconds")
-        axes.margins(x=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
-    panels[0].invert_yaxis()
-    figure.suptitle(title)
-    figure.savefig(path, dpi=110)

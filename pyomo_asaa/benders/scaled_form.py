@@ -81,7 +81,8 @@ class ScaledForm:
         solver = highs.load(lp, **highs.tolerances(tuning.EXTENSIVE_TOLERANCE))
         wide = self._width > tuning.WIDE
         if self._size >= (tuning.WIDE_INTERIOR_POINT_SIZE if wide else tuning.INTERIOR_POINT_SIZE):
-            highs.set_options(solver, solver="ipm", run_crossover="choose")
+            # "ipm" would mean HiPO where that is installed, which is slower on these forms.
+            highs.set_options(solver, solver="ipx", run_crossover="choose")
             highs.interrupt_when(solver, self._run.is_interrupted)
         outcome = highs.run(solver, self._run)
         if outcome is Outcome.INFEASIBLE:  # presolve alone is not taken at its word
