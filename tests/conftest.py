@@ -7,7 +7,6 @@ from hypothesis import HealthCheck, settings
 import instances
 import pyomo_asaa as asaa
 from common import BAKERY
-from compile_kernels import compile_kernels
 
 # ASAA_EXAMPLES=3000 turns the quick property tests into a long campaign.
 settings.register_profile(
@@ -19,12 +18,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-
-
-@pytest.fixture(scope="session", autouse=True)
-def compiled_kernels():
-    """Fill numba's cache, so that no time limit or child process meets the first compilation."""
-    compile_kernels()
 
 
 @pytest.fixture(scope="session")

@@ -10,9 +10,11 @@ import numpy as np
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.recourse.highs_solver import HighsSolver
 from pyomo_asaa.recourse.interface import BasisSource, ScenariosDone, Solved, number_leading
+from pyomo_asaa.recourse.native.loader import compiled
 from pyomo_asaa.recourse.scaled import ScaledStage
 from pyomo_asaa.recourse.scenario_lp import HighsLoop
 from pyomo_asaa.recourse.simplex import codes, records
+from pyomo_asaa.recourse.simplex.batch import Job, solve_runs
 from pyomo_asaa.recourse.simplex.workspace import HALT, PIVOTS, Workspace
 from pyomo_asaa.recourse.tasks import over_chunks, over_scenarios
 from pyomo_asaa.support.arrays import Floats, Ints
@@ -76,8 +78,6 @@ class CompiledSolver:
         return self._scaled.workspaces[thread]
 
     def _solve_compiled(self, x: Floats, then: ScenariosDone | None) -> None:
-        from pyomo_asaa.recourse.simplex.batch import Job, solve_runs
-
         sample, scaled, run, solved = self._sample, self._scaled, self._run, self.solved
         job = Job(
             np.ascontiguousarray(x[scaled.stage.linked], float),
@@ -97,7 +97,7 @@ class CompiledSolver:
             solved.duals.shape[1],
         )
         table = records.pack(job)
-        kernel = solve_runs.prepare((*self._workspace(0).tables, table, 0, 0), run)
+        kernel = compiled(solve_runs, run)
 
         def work(thread: int, first: int, last: int) -> None:
             kernel(*self._workspace(thread).tables, table, first, last)

@@ -13,6 +13,7 @@ from pyomo_asaa.recourse import tuning
 from pyomo_asaa.recourse.compiled_solver import CompiledSolver
 from pyomo_asaa.recourse.highs_solver import HighsSolver
 from pyomo_asaa.recourse.interface import SecondStageSolver
+from pyomo_asaa.recourse.native.loader import load_on_all_ranks
 from pyomo_asaa.recourse.pool import DualPool
 from pyomo_asaa.recourse.scaled import ScaledStage
 from pyomo_asaa.support.arrays import Floats
@@ -45,6 +46,8 @@ class Recourse:
         self.run = run
         self._stages: BoundedCache[tuple[SecondStage, bool], _Prepared]
         self._stages = BoundedCache(tuning.STAGES_KEPT)
+        if run.team.size > 1:
+            load_on_all_ranks(run)
 
     def prepare(self, sample: Sample, separate_cuts: bool = False) -> _Prepared:
         """The scaled form of a sample's stage, and its pool if it can have one."""

@@ -7,8 +7,10 @@ import numpy as np
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.recourse import tuning
 from pyomo_asaa.recourse.duals import bound_prices, dual_slopes
+from pyomo_asaa.recourse.native.loader import compiled
 from pyomo_asaa.recourse.scaled import ScaledStage
 from pyomo_asaa.recourse.simplex import records
+from pyomo_asaa.recourse.simplex.estimates import Pool, consult
 from pyomo_asaa.recourse.tasks import over_chunks
 from pyomo_asaa.support.arrays import Floats, Ints
 from pyomo_asaa.support.cache import BoundedCache
@@ -71,8 +73,6 @@ class DualPool:
 
         The sample's values must be finite.
         """
-        from pyomo_asaa.recourse.simplex.estimates import Pool, consult
-
         x = np.ascontiguousarray(x[self._scaled.stage.linked], float)
         entries, width = sample.values.shape[1], len(x) + 1
         pool = Pool(
@@ -80,6 +80,7 @@ class DualPool:
             values=sample.values.ravel(),
             weights=np.ascontiguousarray(sample.weights, float),
             starts=sample.starts,
+            size=len(self),
             entries=entries,
             width=width,
             at_x=self._constants + self._gradients @ x,
@@ -90,7 +91,7 @@ class DualPool:
             sums=np.zeros(len(sample.chunks) * width),
         )
         table = records.pack(pool)
-        kernel = consult.prepare((table, pool.at_x, 0, 0), self._run)
+        kernel = compiled(consult, self._run)
         over_chunks(
             self._run,
             sample,

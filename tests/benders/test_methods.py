@@ -126,7 +126,7 @@ def test_the_summary_prints_the_choice(build, words):
 
 
 def test_a_small_problem_needs_no_kernel(monkeypatch):
-    monkeypatch.setattr("pyomo_asaa.recourse.simplex.jit.Entry.prepare", pytest.fail)
+    monkeypatch.setattr("pyomo_asaa.recourse.native.loader._callable", pytest.fail)
     assert asaa.solve(textbook_farm()).counters["lps"] == 0
 
 

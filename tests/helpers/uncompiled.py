@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pyomo_asaa.recourse.simplex import batch, dual, jit, records
+from pyomo_asaa.recourse.native import loader
+from pyomo_asaa.recourse.simplex import records
 
 
 class Checked:
@@ -33,6 +34,4 @@ def checked_views(record, **views):
 
 def run_uncompiled(patch):
     patch.setattr(records, "pack", checked_views)
-    patch.setattr(jit.Entry, "prepare", lambda entry, arguments, run: entry._function)
-    patch.setattr(batch, "_solve_block", batch._solve_block.py_func)
-    patch.setattr(batch, "solve", dual.solve.py_func)
+    patch.setattr(loader, "_callable", lambda entry: entry)

@@ -4,12 +4,13 @@ import json
 import os
 import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from common import BAKERY, ROOT, python
 
-SOURCES = ("setup.cfg", "pyproject.toml", "README.md")
+SOURCES = ("setup.py", "setup.cfg", "pyproject.toml", "README.md")
 # The extensive form, which a small problem may get by default, would need no kernels.
 SOLVE = "solve", BAKERY, "--method", "benders", "--json", "--seed", 1
 FARM = f"""
@@ -26,12 +27,20 @@ asaa.solve(model, rel_gap=0.01, seed=1, method="benders", tee=True)
 
 @pytest.fixture
 def source(tmp_path):
+    """A copy of the sources, without machine code."""
     folder = tmp_path / "source"
-    ignored = shutil.ignore_patterns("__pycache__")
+    ignored = shutil.ignore_patterns("__pycache__", "*.kernels")
     shutil.copytree(ROOT / "pyomo_asaa", folder / "pyomo_asaa", ignore=ignored)
     for name in SOURCES:
         shutil.copy(ROOT / name, folder)
     return folder
+
+
+@pytest.fixture(autouse=True)
+def private_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    # These tests ask whether the kernels compile and are kept. Full optimisation takes longer.
+    monkeypatch.setenv("NUMBA_OPT", "1")
 
 
 def pip(*words):
@@ -42,8 +51,7 @@ def pip(*words):
 def installed(requirement, site):
     """The environment in which the installed copy is the one imported."""
     pip("install", "--no-compile", "--target", site, requirement)
-    # These tests ask whether the kernels compile and are cached. Full optimisation takes longer.
-    environment = {**os.environ, "PYTHONPATH": str(site), "NUMBA_OPT": "1"}
+    environment = {**os.environ, "PYTHONPATH": str(site)}
     found = python(
         "-Bc", "import pyomo_asaa as a; print(a.__file__)", env=environment, cwd=site.parent
     )
@@ -52,14 +60,14 @@ def installed(requirement, site):
     return environment
 
 
-def test_a_wheel_compiles_once_and_says_so(source, tmp_path):
+def test_a_wheel_solves_at_once_without_numba_and_writes_nothing(source, tmp_path):
     pip("wheel", source, "--wheel-dir", tmp_path)
     place = {"env": installed(next(tmp_path.glob("*.whl")), tmp_path / "site"), "cwd": tmp_path}
-    place["env"].pop("NUMBA_CACHE_DIR", None)
-    command = tmp_path / "site" / "bin" / "pyomo-asaa", *SOLVE
-    first, second = python(*command, **place), python(*command, **place)
-    assert ("Compiling" in first.stderr, "Compiling" in second.stderr) == (True, False)
-    assert json.loads(first.stdout)["x"] == json.loads(second.stdout)["x"]
+    (tmp_path / "site" / "numba.py").write_text("raise ImportError")
+    done = python(tmp_path / "site" / "bin" / "pyomo-asaa", *SOLVE, **place)
+    assert json.loads(done.stdout)["counters"]["pivots"] > 0, done.stderr
+    assert "Compiling" not in done.stderr
+    assert not (tmp_path / "cache").exists()
 
 
 @pytest.mark.skipif(shutil.which("git") is None, reason="there is no git")
@@ -69,10 +77,23 @@ def test_an_install_from_git_works_with_nowhere_to_write(source, tmp_path):
         subprocess.run(["git", *words], cwd=source, check=True, capture_output=True)
     environment = installed(f"git+{source.as_uri()}", tmp_path / "site")
     # A file in a folder's place stops even the superuser, whom permissions would not.
-    blocked = tmp_path / "site" / "pyomo_asaa" / "recourse" / "simplex" / "__pycache__"
+    blocked = tmp_path / "site" / "pyomo_asaa" / "recourse" / "native" / "__pycache__"
     blocked.touch()
     environment |= dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
     done = python("-c", FARM, env=environment, cwd=tmp_path)
     assert "confirmed" in done.stdout, done.stderr
-    assert "Compiling" in done.stdout
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert "Compiling" not in done.stdout
+
+
+def test_processes_that_compile_together_keep_their_time_and_leave_a_sound_cache(source, tmp_path):
+    def solve(_):
+        environment = {**os.environ, "PYTHONPATH": str(source)}
+        return python("-m", "pyomo_asaa", *SOLVE, "--time-limit", 5, env=environment, cwd=tmp_path)
+
+    with ThreadPoolExecutor(2) as processes:
+        runs = [*processes.map(solve, range(2)), solve(2)]
+    assert ["Compiling" in run.stderr for run in runs] == [True, True, False]
+    results = [json.loads(run.stdout) for run in runs]
+    assert [result["status"] for result in results] == ["converged"] * 3
+    assert results[0]["x"] == results[1]["x"] == results[2]["x"]
+    assert len(list((tmp_path / "cache" / "pyomo_asaa").iterdir())) == 1

@@ -7,8 +7,10 @@ import numpy as np
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.recourse import tuning
 from pyomo_asaa.recourse.interface import Reply, ScenariosDone, Solved
+from pyomo_asaa.recourse.native.loader import compiled
 from pyomo_asaa.recourse.replies import Aggregator
 from pyomo_asaa.recourse.simplex import records
+from pyomo_asaa.recourse.simplex.estimates import Memory, recall, remember
 from pyomo_asaa.recourse.tasks import over_chunks
 from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.runtime import Run
@@ -24,8 +26,6 @@ def affordable_slots(sample: Sample, budget_bytes: float) -> int:
 
 class CutMemory:
     def __init__(self, sample: Sample, slots: int, replies: Aggregator, run: Run) -> None:
-        from pyomo_asaa.recourse.simplex.estimates import Memory
-
         self._sample = sample
         self._run, self._replies = run, replies
         count, width = len(sample.values), len(sample.stage.linked) + 1
@@ -52,24 +52,20 @@ class CutMemory:
 
     def observe(self, x: Floats, solved: Solved) -> ScenariosDone:
         """A function that keeps the cuts that a run of scenarios has just given at x."""
-        from pyomo_asaa.recourse.simplex.estimates import remember
-
         arrays = self._at(x)
         table = records.pack(arrays)
-        kernel = remember.prepare((table, solved.status, solved.cuts, 0, 0), self._run)
+        kernel = compiled(remember, self._run)
 
         def listen(first: int, last: int, alive: Any = arrays) -> None:
-            kernel(table, solved.status, solved.cuts, first, last)
+            kernel(table, solved.status, solved.cuts.ravel(), first, last)
 
         return listen
 
     def estimate(self, x: Floats, target: float) -> Reply:
         """The sum of each scenario's best cut at x. Every scenario must have been feasible once."""
-        from pyomo_asaa.recourse.simplex.estimates import recall
-
         arrays = self._at(x)
         table = records.pack(arrays)
-        kernel = recall.prepare((table, 0, 0), self._run)
+        kernel = compiled(recall, self._run)
         work = 1 + arrays.slots * (arrays.width + 4) // 30
         over_chunks(self._run, self._sample, work, lambda _, a, b: kernel(table, a, b))
         return self._replies.estimate(x, arrays.sums.reshape(-1, arrays.width))

@@ -1,1 +1,1 @@
-"""The compiled code. Importing any module here imports numba."""
+"""The kernels: plain Python that `native/` turns into machine code."""

@@ -10,7 +10,7 @@ from pyomo_asaa.recourse.simplex.codes import (
     OPTIMAL,
 )
 from pyomo_asaa.recourse.simplex.dual import solve
-from pyomo_asaa.recourse.simplex.jit import Entry, inlined, merged
+from pyomo_asaa.recourse.simplex.marks import entry, inlined, merged
 from pyomo_asaa.recourse.simplex.records import Doubles, Int8s, Int32s, Int64s, unpack
 from pyomo_asaa.recourse.simplex.workspace import Lp, Scenarios
 
@@ -39,7 +39,7 @@ class Job(NamedTuple):
     dual_width: int
 
 
-@Entry
+@entry
 def solve_runs(lps: Int64s, layout: Int64s, task: Int64s, first: int, last: int) -> None:
     scenarios, job = unpack(Scenarios, layout, 0), unpack(Job, task, 0)
     for run in range(first, last):

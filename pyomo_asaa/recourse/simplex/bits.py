@@ -1,4 +1,4 @@
-"""Operations on 64-bit words. `lowering` compiles each to one instruction or two."""
+"""Operations on 64-bit words. `native/lowering.py` compiles each to one instruction or two."""
 
 from typing import Any
 

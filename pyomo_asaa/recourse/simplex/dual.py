@@ -16,7 +16,7 @@ from pyomo_asaa.recourse.simplex.codes import (
     OPTIMAL,
 )
 from pyomo_asaa.recourse.simplex.factor import factorise
-from pyomo_asaa.recourse.simplex.jit import inlined, merged, routine
+from pyomo_asaa.recourse.simplex.marks import inlined, merged, routine
 from pyomo_asaa.recourse.simplex.pivot import (
     exchange,
     find_edges,

@@ -7,10 +7,9 @@ from math import inf
 from typing import NamedTuple
 
 from pyomo_asaa.recourse.simplex.codes import OPTIMAL
-from pyomo_asaa.recourse.simplex.jit import Entry, inlined
-from pyomo_asaa.recourse.simplex.records import Doubles, Int32s, Int64s, unpack
+from pyomo_asaa.recourse.simplex.marks import entry, inlined
+from pyomo_asaa.recourse.simplex.records import Doubles, Int8s, Int32s, Int64s, unpack
 from pyomo_asaa.recourse.simplex.tuning import NEW_CUT_GAIN
-from pyomo_asaa.support.arrays import Floats, Ints
 
 
 class Memory(NamedTuple):
@@ -41,7 +40,7 @@ def _best_slot(memory: Memory, s: int) -> tuple[int, float]:
     return best, highest
 
 
-@Entry
+@entry
 def recall(table: Int64s, first: int, last: int) -> None:
     """Sum each scenario's highest cut at x."""
     memory = unpack(Memory, table, 0)
@@ -56,12 +55,12 @@ def recall(table: Int64s, first: int, last: int) -> None:
                 memory.sums[total + j] += weight * memory.cuts[slot * memory.width + j]
 
 
-@Entry
-def remember(table: Int64s, status: Ints, cuts: Floats, first: int, last: int) -> None:
+@entry
+def remember(table: Int64s, status: Int8s, cuts: Doubles, first: int, last: int) -> None:
     """Keep each scenario's new cut, if it says anything new, in place of the least used one."""
     memory = unpack(Memory, table, 0)
     for s in range(first, last):
-        value = cuts[s, 0]
+        value = cuts[s * memory.width]
         if status[s] != OPTIMAL or value - _best_slot(memory, s)[1] <= NEW_CUT_GAIN * abs(value):
             continue
         slot = s * memory.slots
@@ -74,8 +73,8 @@ def remember(table: Int64s, status: Ints, cuts: Floats, first: int, last: int) -
                     slot = other
         memory.last_used[slot] = memory.clock
         for j in range(1, memory.width):
-            memory.cuts[slot * memory.width + j] = cuts[s, j]
-            value -= cuts[s, j] * memory.x[j - 1]
+            memory.cuts[slot * memory.width + j] = cuts[s * memory.width + j]
+            value -= cuts[s * memory.width + j] * memory.x[j - 1]
         memory.cuts[slot * memory.width] = value
 
 
@@ -90,6 +89,7 @@ class Pool(NamedTuple):
     values: Doubles
     weights: Doubles
     starts: Int64s
+    size: int
     entries: int
     width: int
     at_x: Doubles
@@ -109,10 +109,11 @@ def _entry(pool: Pool, s: int, k: int) -> tuple[float, int]:
     return pool.values[s * pool.entries + k] * factor, k
 
 
-@Entry
-def consult(table: Int64s, scores: Floats, first: int, last: int) -> None:
+@entry
+def consult(table: Int64s, scores: Doubles, first: int, last: int) -> None:
     """Sum each scenario's best pooled cut at x, and note which dual gave it."""
-    pool, size = unpack(Pool, table, 0), len(scores)
+    pool = unpack(Pool, table, 0)
+    size = pool.size
     for chunk in range(first, last):
         total = chunk * pool.width
         for s in range(pool.starts[chunk], pool.starts[chunk + 1]):

@@ -6,7 +6,7 @@ operations, called steps, and a diagonal.
 
 from pyomo_asaa.recourse.simplex.bits import bit, lowest_bit
 from pyomo_asaa.recourse.simplex.codes import BASIC
-from pyomo_asaa.recourse.simplex.jit import inlined, routine
+from pyomo_asaa.recourse.simplex.marks import inlined, routine
 from pyomo_asaa.recourse.simplex.tuning import NEGLIGIBLE, PIVOT_THRESHOLD, SINGULAR
 from pyomo_asaa.recourse.simplex.workspace import LINKED, STEPS, UPDATE_WORK, UPDATES, Lp
 

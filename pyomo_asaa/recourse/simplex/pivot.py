@@ -3,7 +3,7 @@
 from math import inf
 
 from pyomo_asaa.recourse.simplex.codes import AT_LOWER, AT_UPPER, BASIC
-from pyomo_asaa.recourse.simplex.jit import inlined
+from pyomo_asaa.recourse.simplex.marks import inlined
 from pyomo_asaa.recourse.simplex.solves import add_update, solve_columns, solve_vector
 from pyomo_asaa.recourse.simplex.tuning import (
     DUAL_TOLERANCE,

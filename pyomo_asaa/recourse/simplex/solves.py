@@ -6,7 +6,7 @@ steps that they reach: each new nonzero sets the bits of its steps in `lp.due`.
 """
 
 from pyomo_asaa.recourse.simplex.bits import bit, highest_bit, lowest_bit
-from pyomo_asaa.recourse.simplex.jit import inlined, routine
+from pyomo_asaa.recourse.simplex.marks import inlined, routine
 from pyomo_asaa.recourse.simplex.tuning import FACTORISATION_WORK, HYPERSPARSE_DENSITY, NEGLIGIBLE
 from pyomo_asaa.recourse.simplex.workspace import (
     COLUMN_FILL,

@@ -1,13 +1,16 @@
 """One thread's LP: minimise `cost @ z` subject to `A z = rhs` and bounds, with `A = [W, -I]`."""
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from pyomo_asaa.recourse.simplex import records, tuning
-from pyomo_asaa.recourse.simplex.layout import Layout
 from pyomo_asaa.recourse.simplex.records import Doubles, Int8s, Int32s, Int64s, Words
+
+# The compiler imports this module, and has none of the package's other dependencies.
+if TYPE_CHECKING:
+    from pyomo_asaa.recourse.simplex.layout import Layout
 
 # Positions in `Lp.tally`. LISTED is the length of `nonzero`, or -1 if `vector` has entries that
 # the list lacks. LINKED says whether the steps' links are built. ROW_FILL and COLUMN_FILL are 16
@@ -145,7 +148,7 @@ class Scenarios(NamedTuple):
 class Workspace:
     """One thread's records, and their tables for the kernel."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: "Layout") -> None:
         self.lp, self.scenarios = _allocate(layout)
         rows, variables = layout.indices["first_row"], layout.indices["first_variable"]
         shifted = dict.fromkeys(("column_start", "lower", "upper", "cost"), variables[:-1])
@@ -153,7 +156,7 @@ class Workspace:
         self.tables = records.pack(self.lp, **views, **shifted), records.pack(self.scenarios)
 
 
-def _allocate(layout: Layout) -> tuple[Lp, Scenarios]:
+def _allocate(layout: "Layout") -> tuple[Lp, Scenarios]:
     data = layout.data.copy()
     numbers = {name: data[part] for name, part in layout.pieces.items()}
     indices = layout.indices

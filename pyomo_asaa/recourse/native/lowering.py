@@ -1,9 +1,9 @@
-"""Teaches numba the records and the bit counts. All use of its extension interface is here."""
+"""Teaches numba the records and the bit counts."""
 
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir  # type: ignore[import-untyped]
+from llvmlite import ir
 from numba import types
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, lower_getattr_generic, models, overload, register_model
@@ -50,9 +50,8 @@ def _load_field(context: Any, builder: Any, record: RecordPointer, row: Any, nam
 @intrinsic
 def _unpack(typing_context: Any, kind: Any, table: Any, view: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(table)(context, builder, arguments[1]).data
         width = ir.IntType(64)(len(kind.instance_class._fields))
-        return builder.gep(data, [builder.mul(arguments[2], width)])
+        return builder.gep(arguments[1], [builder.mul(arguments[2], width)])
 
     return RecordPointer(kind.instance_class)(kind, table, types.int64), generate
 
