@@ -3,8 +3,10 @@
 import zlib
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from pyomo_asaa.frontends.pyomo.deviations import Built, Reference
 from pyomo_asaa.frontends.pyomo.extraction import Extraction, reading, require_block
 from pyomo_asaa.frontends.pyomo.model_sources import Builder, ModelStream, seeded_globals
 from pyomo_asaa.frontends.pyomo.names import KnownNames
+from pyomo_asaa.frontends.pyomo.pattern import QuickReader
 from pyomo_asaa.frontends.pyomo.verification import ScenarioVerifier
 from pyomo_asaa.model.entries import CONSTANT, clean_entries
 from pyomo_asaa.model.program import Picked, Program, Source
@@ -52,6 +55,7 @@ class Creator:
         self._first_stage, self._relax = first_stage, relax
         self._known_names: KnownNames = {}
         self._verify = ScenarioVerifier()
+        self._quick = QuickReader()
         self._shape: tuple[list[str], list[bool], float] | None = None
         self._hidden: frozenset[str] = frozenset()
         self._pattern_name = self._names[0] if self._names else self.stream_names(1, 1)[0]
@@ -71,7 +75,9 @@ class Creator:
         reference = Reference(first, shared, second)
         source: Source = _NameStream(Builder(reference, self.build), self, pattern.probability)
         if self._names:
-            listed = Builder(reference, lambda n: pattern if n is None else self.build(n))
+            listed = Builder(
+                reference, lambda n, only: pattern if n is None else self.build(n, only)
+            )
             source = _NameList(listed, self._names)
         title = getattr(self._function, "__module__", None) or ""
         title = "" if title == "__main__" else title.rpartition(".")[2]
@@ -91,7 +97,7 @@ class Creator:
             )
         return names
 
-    def build(self, name: str) -> Built:
+    def build(self, name: str, numbers_only: bool = False) -> Built:
         place = f"scenario {name!r}"
         try:
             model = self._function(name, **self._kwargs)
@@ -104,7 +110,14 @@ class Creator:
             ) from error
         model = require_block(model, f"What the scenario creator returns for {name!r}")
         with reading():
-            return self._read(model, place)
+            if not numbers_only:
+                return self._read(model, place)
+            # A model that lacks its marks gets the errors of a full reading, in their order.
+            marked: list[Any] = []
+            with suppress(ModelError):
+                marked = list(chain(*self._first_variables(model, place)))
+            entries = self._quick.read(model, place, marked, partial(self._read, model, place))
+            return Built(place, entries, _probability(model, place))
 
     def _read(self, model: Any, place: str) -> Built:
         extraction = Extraction(model, place, known_names=self._known_names)
@@ -119,6 +132,7 @@ class Creator:
             raise ModelError(self._difference(shape, place))
         extraction.require_continuous_recourse(names, self._relax)
         self._verify(model, extraction, names)
+        self._quick.learn(model, extraction, [*nonants, *others])
         return Built(place, extraction.signed(sign), _probability(model, place), extraction, model)
 
     def _first_variables(self, model: Any, place: str) -> tuple[list[Any], list[Any]]:

@@ -12,6 +12,7 @@ from pyomo_asaa.frontends.pyomo.deviations import Built, Reference
 from pyomo_asaa.frontends.pyomo.extraction import Extraction, model_name, reading, require_block
 from pyomo_asaa.frontends.pyomo.model_sources import Builder, ModelStream, seeded_globals
 from pyomo_asaa.frontends.pyomo.names import KnownNames
+from pyomo_asaa.frontends.pyomo.pattern import QuickReader
 from pyomo_asaa.frontends.pyomo.verification import ScenarioVerifier
 from pyomo_asaa.model.entries import clean_entries
 from pyomo_asaa.model.program import Picked, Program
@@ -32,8 +33,17 @@ def compile_callback(model: Any, callback: Callable[..., Any], relax: bool, run:
     ScenarioVerifier()(model, own, first_names)
     known_names: KnownNames = {}
     verify, sign = ScenarioVerifier(), own.sign
+    quick = QuickReader(foreign=list(variables.values()))
 
-    def build(seed: int) -> Built:
+    def read(block: Any, place: str) -> Built:
+        extraction = Extraction(block, place, reserved=reserved, known_names=known_names)
+        _check(extraction, block, sign)
+        extraction.require_continuous_recourse((), relax)
+        verify(block, extraction, first_names)
+        quick.learn(block, extraction, ())
+        return Built(place, extraction.signed(extraction.sign or 1.0), None, extraction, block)
+
+    def build(seed: int, numbers_only: bool = False) -> Built:
         place = f"the second stage built from default_rng({seed})"
         try:
             block = callback(np.random.default_rng(seed))
@@ -43,11 +53,9 @@ def compile_callback(model: Any, callback: Callable[..., Any], relax: bool, run:
         if not block.parent_component().is_constructed():
             block.construct()
         with reading():
-            extraction = Extraction(block, place, reserved=reserved, known_names=known_names)
-            _check(extraction, block, sign)
-            extraction.require_continuous_recourse((), relax)
-            verify(block, extraction, first_names)
-        return Built(place, extraction.signed(extraction.sign or 1.0), None, extraction, block)
+            if numbers_only:
+                return Built(place, quick.read(block, place, (), lambda: read(block, place)), None)
+            return read(block, place)
 
     with seeded_globals(0):
         example = build(0)

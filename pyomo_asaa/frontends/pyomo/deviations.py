@@ -19,8 +19,8 @@ class Built(NamedTuple):
     label: str
     entries: Entries
     probability: float | None
-    extraction: Any
-    model: Any
+    extraction: Any = None
+    model: Any = None
 
 
 class Chunk(NamedTuple):

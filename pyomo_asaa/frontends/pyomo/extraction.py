@@ -68,6 +68,7 @@ class Extraction:
     `reserved` gives the names, by id, of variables that belong to another model.
     `known_names` is shared by models of one shape, to name their parts faster.
     `names` holds the names, by id, of these and of the model's own `variables`.
+    Without a model it starts empty, and the `read_` methods add to it.
     """
 
     def __init__(
@@ -88,6 +89,10 @@ class Extraction:
         self._namer = Namer(known_names)
         self._reserved = set(self.names.values())
         self._domains: dict[int, tuple[float, float]] = {}
+        if model is not None:
+            self._read_model(model)
+
+    def _read_model(self, model: Any) -> None:
         # Keyed by id, since a Reference shows the same constraints a second time.
         active: dict[Any, dict[int, Any]] = {pyo.Constraint: {}, pyo.Objective: {}}
         for component in model.component_objects(active=True, descend_into=True):
@@ -97,7 +102,7 @@ class Extraction:
                 self._refuse_unsupported(component)
         for constraint in active[pyo.Constraint].values():
             self._read_constraint(constraint)
-        self._read_objective(list(active[pyo.Objective].values()))
+        self.read_objective(list(active[pyo.Objective].values()))
 
     @property
     def sign(self) -> float | None:
@@ -115,7 +120,7 @@ class Extraction:
                 name = f"second_stage.{name}"
             self.names[id(variable)] = name
             self.variables[name] = variable
-            self._read_bounds(name, variable)
+            self.read_bounds(name, variable)
         return name
 
     def signed(self, sign: float) -> dict[Key, Number]:
@@ -179,7 +184,7 @@ class Extraction:
             return ModelError(f"In {self.place}, {what} cannot be read: {error}")
         return ModelError(f"In {self.place}, {what} has missing, NaN or infinite data: {error}")
 
-    def _read_bounds(self, name: str, variable: Any) -> None:
+    def read_bounds(self, name: str, variable: Any) -> None:
         try:
             lower, upper = self._bounds(variable)
         except EVALUATION_ERRORS as error:
@@ -224,6 +229,9 @@ class Extraction:
         row = self._name(constraint)
         while row in self.constraints:  # a Reference can bring in rows of another model
             row += "'"
+        self.read_row(row, constraint)
+
+    def read_row(self, row: str, constraint: Any) -> None:
         self.constraints[row] = constraint
         try:
             lower, form, upper = self._standard_form(constraint.expr)
@@ -253,7 +261,7 @@ class Extraction:
             return side, form_of((right, 1.0)), side if is_equation else None
         return 0.0 if is_equation else None, form_of((left, 1.0), (right, -1.0)), 0.0
 
-    def _read_objective(self, objectives: list[Any]) -> None:
+    def read_objective(self, objectives: list[Any]) -> None:
         if len(objectives) > 1:
             raise ModelError(
                 f"In {self.place}, there are several active objectives "

@@ -1,5 +1,6 @@
 """Scenario sources that build a Pyomo model per scenario, once, and keep only its numbers."""
 
+import gc
 import random
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -35,13 +36,31 @@ def seeded_globals(*entropy: int) -> Iterator[None]:
         np.random.set_state(numpy_state)
 
 
+@contextmanager
+def _collecting_by_hand() -> Iterator[Callable[[], object]]:
+    """Pause the garbage collector, which would visit each model several times while it is built.
+
+    The function that is given frees what has become garbage since its last call.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield partial(gc.collect, 0) if was_enabled else lambda: None
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class Builder:
-    """Turns scenario_ids, which say what to build, into samples."""
+    """Turns scenario_ids, which say what to build, into samples.
+
+    `build` takes an id, and whether the numbers alone will do.
+    """
 
     def __init__(
         self,
         reference: Reference,
-        build: Callable[[Any], Built],
+        build: Callable[[Any, bool], Built],
         first: dict[str, Any] | None = None,
     ) -> None:
         self.reference = reference
@@ -62,12 +81,14 @@ class Builder:
 
         def build(number: int) -> Chunk:
             scenarios = []
-            with nullcontext() if seed is None else seeded_globals(seed, number):
+            seeded = nullcontext() if seed is None else seeded_globals(seed, number)
+            with seeded, _collecting_by_hand() as collect:
                 for position in ranges[number]:
                     run.check()
-                    built = self._build(scenario_ids[position])
+                    built = self._build(scenario_ids[position], True)
                     deviation = self.reference.deviation(built.entries)
                     scenarios.append((built.label, deviation, built.probability))
+                    collect()
             return self.reference.chunk(scenarios)
 
         if run.team.size == 1:
@@ -85,7 +106,7 @@ class Builder:
 
     def pick(self, scenario_id: Any, seed: int | None) -> Picked:
         with nullcontext() if seed is None else seeded_globals(seed):
-            built = self._build(scenario_id)
+            built = self._build(scenario_id, False)
         chunk = self.reference.chunk([(built.label, self.reference.deviation(built.entries), None)])
         sample = Sample.from_table(self._stage(tuple(chunk.keys)), chunk.values, np.ones(1))
         load = partial(load_values, built.extraction, built.model, first=self._first_variables)
