@@ -16,6 +16,10 @@ from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.options import resolve
 from pyomo_asaa.support.runtime import Run
 
+NEWSVENDOR_PRICE, NEWSVENDOR_SIGMA = 50.0, 1.5
+CRATE_SIZE, CRATE_SCALE = 15.0, 20.0
+CRATE_SHAPES, CRATE_PENALTIES = np.array([3.0, 6.0, 10.0]), np.array([3.0, 5.0, 9.0])
+
 
 class Truth(NamedTuple):
     problem: asaa.Problem
@@ -23,7 +27,7 @@ class Truth(NamedTuple):
     cost: Callable[[Sequence[float]], float]
 
 
-def enumerated(problem: asaa.Problem) -> Truth:
+def enumerated(problem: asaa.Problem, rel_gap: float = 1e-9) -> Truth:
     """Of a finite minimisation, from all its scenarios."""
     run = Run()
     program = problem._program(run)
@@ -33,7 +37,7 @@ def enumerated(problem: asaa.Problem) -> Truth:
     def cost(x: Sequence[float]) -> float:
         return program.first.value(np.array(x)) + oracle.solve(np.array(x)).value
 
-    return Truth(problem, asaa.solve_exact(problem, rel_gap=1e-9).objective, cost)
+    return Truth(problem, asaa.solve_exact(problem, rel_gap=rel_gap).objective, cost)
 
 
 def gbd() -> Truth:
@@ -106,14 +110,18 @@ def apl1p() -> Truth:
     return enumerated(asaa.as_problem(asaa.declare(m, first_stage=m.x, random=laws)))
 
 
-def newsvendor(price: float = 50.0, sigma: float = 1.5) -> Truth:
-    """Stock costs 1, and the demand is lognormal with a heavy tail. The cost has a closed form."""
+def newsvendor_model(price: float = NEWSVENDOR_PRICE) -> pyo.ConcreteModel:
     m = pyo.ConcreteModel("newsvendor")
     m.demand = pyo.Param(mutable=True)
     m.x, m.sold = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, m.demand))
     m.stock = pyo.Constraint(expr=m.sold <= m.x)
     m.cost = pyo.Objective(expr=m.x - price * m.sold)
-    law = stats.lognorm(sigma)
+    return m
+
+
+def newsvendor(price: float = NEWSVENDOR_PRICE, sigma: float = NEWSVENDOR_SIGMA) -> Truth:
+    """Stock costs 1, and the demand is lognormal with a heavy tail. The cost has a closed form."""
+    m, law = newsvendor_model(price), stats.lognorm(sigma)
 
     def cost(x: Sequence[float]) -> float:
         below = law.mean() * stats.norm.cdf(np.log(x[0]) / sigma - sigma)
@@ -123,19 +131,24 @@ def newsvendor(price: float = 50.0, sigma: float = 1.5) -> Truth:
     return Truth(problem, cost([law.ppf(1 - 1 / price)]), cost)
 
 
-def whole_crates(size: float = 15.0) -> Truth:
-    """Three goods, bought in whole crates against gamma demands. The cost has a closed form."""
-    shapes, penalties = np.array([3.0, 6.0, 10.0]), np.array([3.0, 5.0, 9.0])
+def crates_model() -> pyo.ConcreteModel:
+    size, penalties = CRATE_SIZE, CRATE_PENALTIES
     m = pyo.ConcreteModel("whole crates")
     m.demand = pyo.Param(range(3), mutable=True)
     m.x = pyo.Var(range(3), within=pyo.NonNegativeIntegers)
     m.short = pyo.Var(range(3), bounds=(0, None))
     m.met = pyo.Constraint(range(3), rule=lambda m, i: size * m.x[i] + m.short[i] >= m.demand[i])
     m.cost = pyo.Objective(expr=sum(size * m.x[i] + penalties[i] * m.short[i] for i in range(3)))
-    law = stats.gamma(shapes, scale=20)
+    return m
+
+
+def whole_crates() -> Truth:
+    """Three goods, bought in whole crates against gamma demands. The cost has a closed form."""
+    m, law = crates_model(), stats.gamma(CRATE_SHAPES, scale=CRATE_SCALE)
+    size, shapes, penalties = CRATE_SIZE, CRATE_SHAPES, CRATE_PENALTIES
 
     def costs(x: np.ndarray) -> np.ndarray:
-        above = law.mean() * stats.gamma(shapes + 1, scale=20).sf(size * x)
+        above = law.mean() * stats.gamma(shapes + 1, scale=CRATE_SCALE).sf(size * x)
         return size * x + penalties * (above - size * x * law.sf(size * x))
 
     problem = asaa.as_problem(asaa.declare(m, first_stage=m.x, random={"demand": law}))

@@ -5,14 +5,12 @@ from contextlib import suppress
 from typing import ClassVar
 
 from pyomo_asaa.certificates import gaps, settings
+from pyomo_asaa.certificates.confirmation import Batches, confirm
 from pyomo_asaa.certificates.interface import Answer, Candidate, Judgement, RuleContext, Verdict
-from pyomo_asaa.certificates.risk import batches_of_attempt, risk_of_attempt
+from pyomo_asaa.certificates.risk import batches_of_attempt
 from pyomo_asaa.certificates.validation import validate
-from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
-from pyomo_asaa.sampling.counts import cells_per_scenario, split_into_batches
-from pyomo_asaa.sampling.settings import MOST_BATCH_CELLS
-from pyomo_asaa.sampling.statistics import Moments, mean_margin, mean_of
+from pyomo_asaa.sampling.statistics import Moments, batch_margin, mean_margin, mean_of
 from pyomo_asaa.sampling.streams import Purpose
 from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.parallel import Stop
@@ -55,44 +53,20 @@ class ConfirmedRule:
 
     def _confirm(self, x: Floats, size: int, stage: SecondStage) -> Judgement:
         context, ledger = self._context, self._context.ledger
-        # Counted, and saved, before the data are seen: a run killed now has used its attempt.
-        ledger.attempts += 1
-        context.save()
-        count = batches_of_attempt(ledger.attempts)
-        count, size = split_into_batches(count * size, count, stage)
-        level = 1 - risk_of_attempt(context.options.confidence, ledger.attempts)
-        room = MOST_BATCH_CELLS // (size * cells_per_scenario(stage))
-        estimates: list[gaps.GapEstimate] = []
-        spent: list[Sample] = []
-        for _ in range(count):
-            sample = context.streams.draw(Purpose.CONFIRMATION, size)
-            estimate = gaps.estimate_gap(
-                context.engine, sample, x, context.target, settings.CONFIRMATION_GIVE_UP
-            )
-            if estimate is None:
-                # Whatever the gaps were, this x could not have passed; no risk was run.
-                ledger.attempts -= 1
-                ledger.feasibility_attempts += 1
-                return context.infeasible(x, size * (len(estimates) + 1))
-            estimates.append(estimate)
-            spent += [sample] if len(spent) < room else []
-            del sample
-            answer = context.note(x, estimates, context.target)
-            mean_gap = mean_of([estimate.gap for estimate in estimates])
-            if not estimate.complete or mean_gap > answer.tolerance:
-                break
-        bound = gaps.batch_bound(estimates, level) if len(estimates) == count else math.inf
-        bound += context.tails.allowance
-        if bound > answer.tolerance:
-            answer.gap_bound = bound
-            gap = bound if bound < math.inf else mean_gap
-            return Judgement(Verdict.NOT_CONFIRMED, size * len(estimates), gap, spent)
-        context.certify(answer, bound, "confirmed", size * count)
-        if not self._narrow(answer, [estimate.costs.total for estimate in estimates], stage):
+        count = batches_of_attempt(ledger.attempts + 1)
+        # A batch that is left short of its optimum saves passes, where those are dear.
+        enough = settings.ENOUGH if size * stage.work >= settings.DEAR_PASS else 0.0
+        judgement, estimates = confirm(
+            context, x, stage, Batches(count, size, batch_margin, enough)
+        )
+        if judgement.verdict is not Verdict.CONFIRMED:
+            return judgement
+        assert ledger.answer is not None
+        if not self._narrow(ledger.answer, [estimate.costs.total for estimate in estimates], stage):
             ledger.needed_feasibility_cuts = True
-            return context.infeasible(x, size * count)
-        answer.margin += context.tails.allowance
-        return Judgement(Verdict.CONFIRMED, size * count, bound)
+            return context.infeasible(x, judgement.scenarios)
+        ledger.answer.margin += context.tails.allowance
+        return judgement
 
     def _narrow(self, answer: Answer, batches: list[Moments], stage: SecondStage) -> bool:
         """Narrow the objective's interval on more batches, where they are cheap.

@@ -1,7 +1,7 @@
 """Bounds on a candidate's optimality gap, from samples that did not choose it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from pyomo_asaa.benders.engine import Costs, Engine
@@ -28,6 +28,21 @@ class GapEstimate(NamedTuple):
     gap: Moments
     complete: bool
     resolution: float
+
+
+class Effort(NamedTuple):
+    """When to stop solving a sample early, in tolerances.
+
+    Attributes:
+        give_up: The candidate is beaten by this much.
+        enough: Its gap is proved to be within this much.
+    """
+
+    give_up: float = math.inf
+    enough: float = 0.0
+
+
+FULL_EFFORT = Effort()
 
 
 def confirmation_floor(program: Program, stage: SecondStage, options: Options) -> int:
@@ -67,10 +82,10 @@ def estimate_gap(
     sample: Sample,
     x: Floats,
     target: GapTarget,
-    give_up: float = math.inf,
+    effort: Effort = FULL_EFFORT,
     exact: bool = False,
 ) -> GapEstimate | None:
-    """None if x is infeasible in the sample. Gives up once beaten by `give_up` tolerances.
+    """None if x is infeasible in the sample.
 
     `exact` says that the sample is the whole problem.
     """
@@ -80,11 +95,12 @@ def estimate_gap(
         return None
     costs, resolution = costs_of(engine, sample, x, candidate.reply), method.resolution(candidate)
     tolerance = max(target.at(candidate.value), resolution)
-    cutoff = candidate.value - give_up * tolerance
+    cutoff = candidate.value - effort.give_up * tolerance
 
     def slack(best: Incumbent) -> float:
         found = 0.0 if exact else candidate.value - best.value
-        return max(settings.SLACK_OF_TOLERANCE * tolerance, settings.SLACK_OF_GAP * found)
+        usual = max(settings.SLACK_OF_TOLERANCE * tolerance, settings.SLACK_OF_GAP * found)
+        return max(usual, effort.enough * tolerance - found)
 
     try:
         best = method.minimise(slack, depth=settings.FIRST_DEPTH * tolerance, cutoff=cutoff)
@@ -108,13 +124,17 @@ def paper_bound(estimates: Sequence[GapEstimate], confidence: float, floor: floa
     return mean_of(gaps) + float(special.ndtri(confidence)) * pooled_error(gaps)
 
 
-def batch_bound(estimates: Sequence[GapEstimate], level: float) -> float:
+def batch_bound(
+    estimates: Sequence[GapEstimate],
+    level: float,
+    margin: Callable[[Sequence[Moments], float], float] = batch_margin,
+) -> float:
     """The multiple-replication bound."""
     if not all(estimate.complete for estimate in estimates):
         return math.inf
     gaps = [estimate.gap for estimate in estimates]
     least = least_margin(estimates, sum(gap.size for gap in gaps))
-    return mean_of(gaps) + max(batch_margin(gaps, level), least)
+    return mean_of(gaps) + max(margin(gaps, level), least)
 
 
 def least_margin(estimates: Sequence[GapEstimate], scenarios: int) -> float:
@@ -124,4 +144,8 @@ def least_margin(estimates: Sequence[GapEstimate], scenarios: int) -> float:
     estimated gap and its variance are then zero, though the true gap is not.
     """
     deviation = math.sqrt(sum(e.costs.total.deviation**2 for e in estimates) / len(estimates))
-    return max(0.5 * deviation / scenarios, estimates[-1].resolution)
+    return max(unresolved(deviation, scenarios), estimates[-1].resolution)
+
+
+def unresolved(deviation: float, scenarios: int) -> float:
+    return 0.5 * deviation / scenarios

@@ -27,6 +27,7 @@ class Verdict(enum.Enum):
     CONFIRMED = "confirmed"
     ACCEPTED = "accepted"
     GAP_TOO_WIDE = "gap too wide"
+    PROMISING = "promising"
     NOT_CONFIRMED = "not confirmed"
     INFEASIBLE = "infeasible"
     RARE_EVENTS = "rare events found"
@@ -39,23 +40,29 @@ class Verdict(enum.Enum):
 
 
 class Candidate(NamedTuple):
-    """The solution of a search sample: x, its cost on that sample, and the sample's size."""
+    """The solution of a search sample: x, its cost on that sample, and the sample."""
 
     x: Floats
     sample_cost: float
-    sample_size: int
+    sample: Sample
+
+    @property
+    def sample_size(self) -> int:
+        return self.sample.size
 
 
 class Judgement(NamedTuple):
     """A verdict, with the number of scenarios and the gap on which it rests.
 
     `spent` holds samples that the rule has no more use for. They join the next search samples.
+    Those in `kept` stand in for fresh scenarios in the next one.
     """
 
     verdict: Verdict
     scenarios: int = 0
     gap: float = math.inf
     spent: Sequence[Sample] = ()
+    kept: Sequence[Sample] = ()
 
 
 @dataclass

@@ -18,6 +18,9 @@ FEWEST_SCENARIOS = 2_000
 SLACK_OF_TOLERANCE, SLACK_OF_GAP = 0.1, 0.05
 """A batch is solved to the larger of these shares of the tolerance and of the gap found."""
 
+ENOUGH, DEAR_PASS = 0.35, 3_000_000
+"""A batch whose pass is so much work is solved only until its gap is within so many tolerances."""
+
 FIRST_DEPTH = 0.3
 """The guess, in tolerances, at how far a candidate is from a batch's optimum."""
 
@@ -35,6 +38,25 @@ INTERVAL_TOLERANCES = 1.5
 
 MOST_EXTRA_BATCHES, EXTRA_LP_SHARE, FREE_WORK = 12, 0.03, 1_000_000
 """Those batches may add this share to the run's LPs, or else this much `SecondStage.work`."""
+
+FRUGAL_BATCHES = 3
+"""The batches of the frugal rule. With two, its bound fails too often in one dimension."""
+
+FEWEST_TESTS, TESTS_REMEMBERED = 2, 4
+"""The frugal rule predicts its bound from the last few tests."""
+
+EVIDENCE_GIVE_UP = 5.0
+"""It follows a validation up to so many tolerances, so as to learn the size of the gap."""
+
+AIMED_BOUND, SURE_BOUND = 0.9, 0.1
+"""It confirms if it predicts the first share of the tolerance; on a small search, the second."""
+
+FRESH_PER_SEARCHED, FRESH_STEP = 2.6, 1.1
+"""Beyond so many fresh scenarios for each searched one, the search had better grow. It tries sizes
+up to that in steps of the second factor."""
+
+LEAST_SHARE = 0.8
+"""It builds at least this share of a confirmation's usual scenarios, and confirms on half of it."""
 
 RESAMPLED_SOLVES, FEWEST_RESAMPLED_SOLVES, RESAMPLING_WORK = 30, 12, 200_000_000
 """The resamples of observed rows that are solved. Beyond this total work there are fewer."""

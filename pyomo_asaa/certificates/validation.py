@@ -2,7 +2,7 @@
 
 import math
 
-from pyomo_asaa.certificates.gaps import GapEstimate, estimate_gap
+from pyomo_asaa.certificates.gaps import Effort, GapEstimate, estimate_gap
 from pyomo_asaa.certificates.interface import Candidate, RuleContext
 from pyomo_asaa.certificates.settings import VALIDATION_GIVE_UP
 from pyomo_asaa.model.sample import Sample
@@ -20,5 +20,5 @@ def validate(
         sample = streams.extend(Purpose.VALIDATION, size, context.engine.first.names)
     else:
         sample = streams.draw(Purpose.VALIDATION, size)
-    give_up = VALIDATION_GIVE_UP if options.early_exit else math.inf
-    return sample, estimate_gap(context.engine, sample, candidate.x, target, give_up)
+    effort = Effort(VALIDATION_GIVE_UP if options.early_exit else math.inf)
+    return sample, estimate_gap(context.engine, sample, candidate.x, target, effort)

@@ -2,11 +2,14 @@
 
 import math
 import pkgutil
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import accumulate
 from numbers import Integral
 
 from pyomo_asaa.benders.interface import Incumbent, InnerMethod, UnboundedSample
+from pyomo_asaa.certificates.frugal import FrugalRule
 from pyomo_asaa.certificates.gaps import confirmation_floor
 from pyomo_asaa.certificates.interface import (
     Answer,
@@ -19,6 +22,7 @@ from pyomo_asaa.certificates.interface import (
 from pyomo_asaa.drivers import settings
 from pyomo_asaa.drivers.driver import Driver
 from pyomo_asaa.errors import InfeasibleError
+from pyomo_asaa.model.program import Source
 from pyomo_asaa.model.sample import Sample, join
 from pyomo_asaa.options import STOPPING_RULES
 from pyomo_asaa.result import Status
@@ -26,10 +30,12 @@ from pyomo_asaa.sampling.counts import cells_per_scenario
 from pyomo_asaa.sampling.streams import Purpose, Streams
 
 
-def stopping_rule(certificate: str) -> type[StoppingRule]:
+def stopping_rule(certificate: str, source: Source) -> type[StoppingRule]:
     """The rule that a value of the option `certificate` stands for."""
-    place = STOPPING_RULES["confirmed" if certificate == "auto" else certificate]
-    rule: type[StoppingRule] = pkgutil.resolve_name(place)
+    name = "confirmed" if certificate == "auto" else certificate
+    if name == "confirmed" and source.builds_models and source.support is None:
+        return FrugalRule
+    rule: type[StoppingRule] = pkgutil.resolve_name(STOPPING_RULES[name])
     return rule
 
 
@@ -39,6 +45,8 @@ class SequentialDriver(Driver):
     _rule: StoppingRule = field(init=False)
     # The scenarios of the last failed confirmation, which may now help the search
     _spent: Sample | None = None
+    # Scenarios that the rule has kept for the next search sample
+    _kept: Sequence[Sample] = ()
     # A guess at how much the next search can gain on its starting point
     _gain: float | None = None
 
@@ -48,7 +56,7 @@ class SequentialDriver(Driver):
         source = engine.program.source
         self._streams = Streams(source, state.sampling, state.seed, engine.run, state.epoch)
         context = RuleContext(engine, options, self.target, self._streams, state, self.save)
-        self._rule = stopping_rule(options.certificate)(context)
+        self._rule = stopping_rule(options.certificate, source)(context)
         try:
             return self._grow()
         except InfeasibleError as error:
@@ -63,8 +71,8 @@ class SequentialDriver(Driver):
         options = self.options
         limit = options.max_sample or settings.MOST_SCENARIOS
         while True:
-            size = min(self._next_size(), limit)
-            sample = self._search_sample(size)
+            sample = self._search_sample(min(self._next_size(), limit), limit)
+            size = sample.size
             if options.max_sample is None:
                 fitting = settings.MOST_SEARCH_CELLS // cells_per_scenario(sample.stage)
                 limit = min(limit, max(fitting, size))
@@ -89,7 +97,14 @@ class SequentialDriver(Driver):
             )
         return int(size)
 
-    def _search_sample(self, size: int) -> Sample:
+    def _search_sample(self, size: int, limit: int) -> Sample:
+        """The kept scenarios, as far as the limit allows, and fresh ones up to `size`."""
+        totals = accumulate(sample.size for sample in self._kept)
+        kept = [sample for sample, total in zip(self._kept, totals) if total <= limit]
+        missing, self._kept = size - sum(sample.size for sample in kept), ()
+        if kept:
+            fresh = [self._streams.draw(Purpose.SEARCH, missing)] if missing > 0 else []
+            return reduce(self._joined, kept + fresh)
         if self.options.reuse_scenarios:
             return self._streams.extend(Purpose.SEARCH, size, self.engine.first.names)
         return self._streams.draw(Purpose.SEARCH, size)
@@ -110,12 +125,14 @@ class SequentialDriver(Driver):
             # Its bases and cuts are no longer needed, and the validation needs the memory.
             self.searching = None
             del method
-            judgement = self._rule.judge(Candidate(best.x, best.value, sample.size))
+            judgement = self._rule.judge(Candidate(best.x, best.value, sample))
+            self._kept = judgement.kept
             if judgement.spent:
                 self._spent = reduce(self._joined, judgement.spent)
             self.state.needed_feasibility_cuts |= self.engine.needed_feasibility_cuts
             if judgement.verdict is Verdict.RARE_EVENTS:
-                sample, self._spent, self._gain = self._search_sample(sample.size), None, None
+                self._spent = self._gain = None
+                sample = self._search_sample(sample.size, sample.size)
             elif judgement.verdict is not Verdict.INFEASIBLE:
                 break
         answer, sign = self.state.answer or Answer(self.start), self.engine.program.sign
@@ -156,6 +173,10 @@ class SequentialDriver(Driver):
             if last:
                 self.salvage()
             return None
+        # Level steps only approach a corner. An error above the tolerance would fail every test.
+        if 0 < self.target.at(best.value) < best.value - method.lower:
+            method.try_vertex()
+            best = method.best or best
         method.oracle.share_duals()
         gained = begun.value - best.value if warm else 0.0
         self._gain = max(

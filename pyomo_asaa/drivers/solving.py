@@ -97,7 +97,7 @@ class _Solve:
         if kind is ObservedDriver:
             design = "bootstrap"
         elif kind is SequentialDriver:
-            usual = stopping_rule(options.certificate).default_sampling
+            usual = stopping_rule(options.certificate, program.source).default_sampling
             design = choose_design(
                 usual if options.sampling == "auto" else options.sampling, program.source
             )

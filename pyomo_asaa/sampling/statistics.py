@@ -73,6 +73,13 @@ def batch_margin(batches: Sequence[Moments], level: float) -> float:
     return float(special.stdtrit(len(batches) - 1, level)) * error
 
 
+def independent_margin(batches: Sequence[Moments], level: float) -> float:
+    """The same error, where all draws are independent: each then adds a degree of freedom."""
+    draws = sum(batch.size for batch in batches)
+    error = max(between_error(batches), pooled_error(batches))
+    return float(special.stdtrit(draws - len(batches), level)) * error
+
+
 def interval_around(mean: float, below: float, above: float | None = None) -> tuple[float, float]:
     """No interval is narrower than the accuracy of the LPs. By default it is symmetric."""
     least = _EXACT_ACCURACY * abs(mean)

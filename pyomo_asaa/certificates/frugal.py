@@ -1,0 +1,118 @@
+"""The default stopping rule where every scenario costs a Pyomo model. It builds few of them.
+
+A scenario that has served in a test joins the search, so only the last confirmation's are ever
+extra. The tests so far predict the bound, and so decide when to confirm, and on how many.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+from pyomo_asaa.certificates import gaps, settings
+from pyomo_asaa.certificates.confirmation import Batches, confirm
+from pyomo_asaa.certificates.interface import Candidate, Judgement, RuleContext, Verdict
+from pyomo_asaa.certificates.risk import risk_of_attempt
+from pyomo_asaa.model.sample import Sample
+from pyomo_asaa.sampling.statistics import independent_margin
+from pyomo_asaa.sampling.streams import Purpose
+from pyomo_asaa.support.deferred import special
+
+
+class Evidence(NamedTuple):
+    """From one test of a decision that m scenarios chose, on n others.
+
+    Near a smooth optimum, the mean of the gap and its variance over scenarios are both
+    proportional to 1/m + 1/n. These are the two factors, and the deviation of the cost itself.
+    """
+
+    gap: float
+    variance: float
+    cost_deviation: float
+
+    @classmethod
+    def of(cls, estimate: gaps.GapEstimate, searched: int) -> "Evidence":
+        gap, scale = estimate.gap, 1 / searched + 1 / estimate.gap.size
+        return cls(gap.mean / scale, gap.deviation**2 / scale, estimate.costs.total.deviation)
+
+
+class FrugalRule:
+    default_sampling: ClassVar[str] = "auto"
+
+    def __init__(self, context: RuleContext) -> None:
+        self._context = context
+        self._tests: deque[Evidence] = deque(maxlen=settings.TESTS_REMEMBERED)
+        self._tolerance = 0.0
+
+    def judge(self, candidate: Candidate) -> Judgement:
+        context, sample = self._context, candidate.sample
+        is_last = sample.size >= (context.options.max_sample or math.inf)
+        fresh = None if is_last else self._confirmation_size(sample)
+        if fresh is None:
+            judgement = self._validate(candidate)
+            if not is_last or judgement.verdict is not Verdict.PROMISING:
+                return judgement
+            fresh = max(self._fewest(sample), settings.FRESH_PER_SEARCHED * sample.size)
+        count, expected = settings.FRUGAL_BATCHES, self._predicted(sample, fresh)
+        batches = Batches(count, math.ceil(fresh / count), independent_margin)
+        judgement, estimates = confirm(context, candidate.x, sample.stage, batches)
+        self._remember(estimates, sample.size)
+        answer = context.ledger.answer
+        if answer is not None and judgement.verdict is Verdict.CONFIRMED:
+            # A bound far below its prediction owes much to luck, and those are the ones that fail.
+            answer.gap_bound = max(answer.gap_bound, min(expected, answer.tolerance))
+            return judgement._replace(gap=answer.gap_bound)
+        return judgement._replace(spent=(), kept=[sample, *judgement.spent])
+
+    def _predicted(self, searched: Sample, fresh: int) -> float:
+        """The bound that a confirmation on `fresh` scenarios would give."""
+        context, tests = self._context, self._tests
+        level = 1 - risk_of_attempt(context.options.confidence, context.ledger.attempts + 1)
+        gap, variance, deviation = (sum(column) / len(tests) for column in zip(*tests))
+        scale = 1 / searched.size + settings.FRUGAL_BATCHES / fresh
+        margin = float(special.ndtri(level)) * math.sqrt(variance * scale / fresh)
+        return gap * scale + max(margin, gaps.unresolved(deviation, fresh))
+
+    def _validate(self, candidate: Candidate) -> Judgement:
+        context, options = self._context, self._context.options
+        fresh = context.streams.draw(Purpose.VALIDATION, max(candidate.sample.size // 2, 2))
+        effort = gaps.Effort(settings.EVIDENCE_GIVE_UP if options.early_exit else math.inf)
+        estimate = gaps.estimate_gap(context.engine, fresh, candidate.x, context.target, effort)
+        if estimate is None:
+            return context.infeasible(candidate.x, fresh.size)._replace(
+                kept=[candidate.sample, fresh]
+            )
+        context.note(candidate.x, [estimate], context.target)
+        self._remember([estimate], candidate.sample.size)
+        bound = gaps.paper_bound([estimate], options.confidence, floor=0.0)
+        passed = estimate.complete and bound <= self._tolerance
+        verdict = Verdict.PROMISING if passed else Verdict.GAP_TOO_WIDE
+        return Judgement(verdict, fresh.size, bound, kept=[candidate.sample, fresh])
+
+    def _remember(self, estimates: Sequence[gaps.GapEstimate], searched: int) -> None:
+        answer = self._context.ledger.answer
+        if answer is not None and not math.isnan(answer.tolerance):
+            self._tolerance = answer.tolerance
+        self._tests.extend(Evidence.of(estimate, searched) for estimate in estimates)
+
+    def _fewest(self, searched: Sample) -> int:
+        """The search sample shows rare events too, so it counts towards the usual floor."""
+        program, options = self._context.engine.program, self._context.options
+        floor = gaps.confirmation_floor(program, searched.stage, options)
+        if options.confirm_scenarios is not None:
+            return floor
+        least = settings.LEAST_SHARE * floor
+        return math.ceil(max(least - searched.size, least / 2))
+
+    def _confirmation_size(self, searched: Sample) -> int | None:
+        """None while further scenarios would do more good in the search."""
+        if len(self._tests) < settings.FEWEST_TESTS:
+            return None
+        fresh = self._fewest(searched)
+        if self._predicted(searched, fresh) <= settings.SURE_BOUND * self._tolerance:
+            return fresh
+        while fresh <= settings.FRESH_PER_SEARCHED * searched.size:
+            if self._predicted(searched, fresh) <= settings.AIMED_BOUND * self._tolerance:
+                return fresh
+            fresh = math.ceil(settings.FRESH_STEP * fresh)
+        return None
