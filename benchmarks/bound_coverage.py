@@ -6,28 +6,35 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from typing import NamedTuple
 
+import creators
 import known_optima
 import pyomo_asaa as asaa
 from measuring import heading, row
 
 NAMES = ["lands", "pgp2", "gbd", "cep", "apl1p", "newsvendor"]
 DESIGNS = ["iid", "lhs", "antithetic", "sobol"]
+# In place of a design: the problem as a scenario creator, which draws independently.
+CREATOR = "creator"
 
-_truth = cache(known_optima.named)
+
+@cache
+def _truth(name: str, as_creator: bool) -> known_optima.Truth:
+    return creators.named(name) if as_creator else known_optima.named(name)
 
 
 class Trial(NamedTuple):
     bound_holds: bool
     interval_holds: bool
     bound_to_tolerance: float
+    scenarios: int
     lps: int
     margin_to_tolerance: float
 
 
-def trial(name: str, certificate: str, sampling: str, seed: int) -> Trial:
-    truth = _truth(name)
+def trial(name: str, certificate: str, sampling: str, seed: int, gap: float = 1e-3) -> Trial:
+    truth, sampling = _truth(name, sampling == CREATOR), sampling.replace(CREATOR, "iid")
     options = {"certificate": certificate, "sampling": sampling, "seed": seed, "threads": 1}
-    result = asaa.solve(truth.problem, **options)
+    result = asaa.solve(truth.problem, gap, **options)
     assert result.certificate == certificate, result.message
     cost, (low, high) = truth.cost(list(result.x.values())), result.objective_interval
     # The truth itself is known to nine digits.
@@ -37,6 +44,7 @@ def trial(name: str, certificate: str, sampling: str, seed: int) -> Trial:
         holds,
         low <= cost <= high,
         ratio,
+        result.counters["scenarios"],
         result.counters["lps"],
         (high - low) / 2 / result.tolerance,
     )
@@ -45,7 +53,8 @@ def trial(name: str, certificate: str, sampling: str, seed: int) -> Trial:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--instances", nargs="+", default=NAMES)
-    parser.add_argument("--designs", nargs="+", default=DESIGNS)
+    parser.add_argument("--designs", nargs="+", default=DESIGNS, choices=[*DESIGNS, CREATOR])
+    parser.add_argument("--rel-gap", type=float, default=1e-3)
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--no-paper", action="store_true", help="leave out the paper's rule")
@@ -53,6 +62,7 @@ def main() -> None:
     heading(
         *("instance", "design", "bound holds", "interval holds", "median bound / tolerance"),
         *(
+            "median scenarios",
             "median LPs",
             "median half-width / tolerance",
             "paper: bound holds",
@@ -64,7 +74,7 @@ def main() -> None:
             for design in arguments.designs:
                 cells = []
                 for certificate in ["confirmed"] if arguments.no_paper else ["confirmed", "paper"]:
-                    work = partial(trial, name, certificate, design)
+                    work = partial(trial, name, certificate, design, gap=arguments.rel_gap)
                     bounds, intervals, *rest = zip(*pool.map(work, range(arguments.seeds)))
                     cells += [f"{sum(held) / len(held):.1%}" for held in (bounds, intervals)]
                     if certificate == "confirmed":

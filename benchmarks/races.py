@@ -15,6 +15,7 @@ import pyomo_asaa as asaa
 from measuring import Journal, heading, in_own_process, peak_megabytes, row, warm_up
 from peer_solvers import CONTINUOUS_PEERS, INTEGER_PEERS, Finish, Peer, problem_of
 from pyomo_asaa.support.runtime import Run
+from race_chart import Lane, draw
 
 OURS = "asaa"
 PUBLIC_GAP, PLANNING_GAP, INTEGER_GAP = 1e-6, 1e-4, 1e-3
@@ -96,6 +97,10 @@ class Race:
         known = self.is_done(own) and math.isfinite(ratio)
         return f"{'' if self.fastest_peer() else '>'}{text}" if known else ""
 
+    def lane(self) -> Lane:
+        own = self.finishes[OURS].seconds
+        return Lane(self.case, own, self.fastest_peer(), self.peer_seconds(), self.ratio())
+
 
 def report(races: list[Race]) -> None:
     columns = None
@@ -127,9 +132,7 @@ def main() -> None:
         list(lanes.map(run_all, races))
     report(races)
     if arguments.plot:
-        from race_chart import draw
-
-        draw(races, arguments.plot)
+        draw([race.lane() for race in races if race.ratio()], arguments.plot)
 
 
 if __name__ == "__main__":

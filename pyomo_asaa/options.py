@@ -154,8 +154,8 @@ class Options:
     confirm_scenarios: int | None = _option(
         None,
         whole_number(8),
-        "The fewest scenarios in one confirmation. The default is 10,000, or 5,000 if each is a "
-        "Pyomo model. It falls as low as 500 for very large second stages.",
+        "The fewest scenarios in one confirmation. The default is 10,000, or 2,000 to 4,000 if "
+        "each is a Pyomo model. It falls as low as 500 for very large second stages.",
     )
     nu: float = _option(
         0.1,

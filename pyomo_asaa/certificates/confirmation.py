@@ -19,7 +19,7 @@ from pyomo_asaa.support.arrays import Floats
 class Batches(NamedTuple):
     """How to confirm. `margin` takes the batches' gaps and a level. `enough` is as in `Effort`."""
 
-    count: int
+    number: int
     size: int
     margin: Callable[[Sequence[Moments], float], float]
     enough: float = 0.0
@@ -33,7 +33,7 @@ def confirm(
     # Counted, and saved, before the data are seen: a run killed now has used its attempt.
     ledger.attempts += 1
     context.save()
-    count, size = split_into_batches(batches.count * batches.size, batches.count, stage)
+    count, size = split_into_batches(batches.number * batches.size, batches.number, stage)
     level = 1 - risk_of_attempt(context.options.confidence, ledger.attempts)
     room = MOST_BATCH_CELLS // (size * cells_per_scenario(stage))
     effort = gaps.Effort(settings.CONFIRMATION_GIVE_UP, batches.enough)

@@ -19,7 +19,7 @@ from pyomo_asaa.sampling.streams import Purpose
 from pyomo_asaa.support.deferred import special
 
 
-class Evidence(NamedTuple):
+class GapRates(NamedTuple):
     """From one test of a decision that m scenarios chose, on n others.
 
     Near a smooth optimum, the mean of the gap and its variance over scenarios are both
@@ -31,7 +31,7 @@ class Evidence(NamedTuple):
     cost_deviation: float
 
     @classmethod
-    def of(cls, estimate: gaps.GapEstimate, searched: int) -> "Evidence":
+    def of(cls, estimate: gaps.GapEstimate, searched: int) -> "GapRates":
         gap, scale = estimate.gap, 1 / searched + 1 / estimate.gap.size
         return cls(gap.mean / scale, gap.deviation**2 / scale, estimate.costs.total.deviation)
 
@@ -41,7 +41,7 @@ class FrugalRule:
 
     def __init__(self, context: RuleContext) -> None:
         self._context = context
-        self._tests: deque[Evidence] = deque(maxlen=settings.TESTS_REMEMBERED)
+        self._tests: deque[GapRates] = deque(maxlen=settings.TESTS_REMEMBERED)
         self._tolerance = 0.0
 
     def judge(self, candidate: Candidate) -> Judgement:
@@ -52,7 +52,7 @@ class FrugalRule:
             judgement = self._validate(candidate)
             if not is_last or judgement.verdict is not Verdict.PROMISING:
                 return judgement
-            fresh = max(self._fewest(sample), settings.FRESH_PER_SEARCHED * sample.size)
+            fresh = max(self._fewest(sample), int(settings.FRESH_PER_SEARCHED * sample.size))
         count, expected = settings.FRUGAL_BATCHES, self._predicted(sample, fresh)
         batches = Batches(count, math.ceil(fresh / count), independent_margin)
         judgement, estimates = confirm(context, candidate.x, sample.stage, batches)
@@ -93,7 +93,7 @@ class FrugalRule:
         answer = self._context.ledger.answer
         if answer is not None and not math.isnan(answer.tolerance):
             self._tolerance = answer.tolerance
-        self._tests.extend(Evidence.of(estimate, searched) for estimate in estimates)
+        self._tests.extend(GapRates.of(estimate, searched) for estimate in estimates)
 
     def _fewest(self, searched: Sample) -> int:
         """The search sample shows rare events too, so it counts towards the usual floor."""

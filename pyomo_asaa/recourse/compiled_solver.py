@@ -117,8 +117,11 @@ class CompiledSolver:
     def _halting_in_time(self) -> Iterator[None]:
         """Make the kernel give up the LP in hand when the time limit comes."""
 
+        threads = min(self._run.threads.count, len(self._known))
+        spaces = [self._workspace(thread) for thread in range(threads)]
+
         def halt() -> None:
-            for space in list(self._scaled.workspaces.values()):
+            for space in spaces:
                 space.lp.tally[HALT] = 1
 
         timer = threading.Timer(self._run.remaining, halt)

@@ -9,7 +9,7 @@ LEAST_TASK_WORK = 60_000
 # The most work between two looks at the clock.
 MOST_TASK_WORK = 2_000_000
 # Several tasks for each thread even out tasks of different lengths.
-TASKS_PER_THREAD = 8
+TASKS_PER_THREAD = 24
 
 # --- Solvers
 # An LP with this many rows is a task of its own, starts from its own basis or the common one, and

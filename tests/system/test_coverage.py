@@ -8,6 +8,7 @@ import pytest
 import instances
 import known_optima
 import pyomo_asaa as asaa
+from algorithms import ALGORITHMS
 from bound_coverage import trial
 
 
@@ -28,6 +29,21 @@ def test_confirming_mends_the_papers_rule_on_rare_costly_outcomes(smps_dir):
 
     assert held("paper") <= 16
     assert held("confirmed") >= 19
+
+
+@pytest.mark.parametrize("name", ["apl1p", "newsvendor"])
+def test_bounds_hold_for_creators(name):
+    trials = [trial(name, "confirmed", "creator", seed, gap=0.03) for seed in range(8)]
+    assert all(t.bound_holds for t in trials)
+    assert statistics.median(t.scenarios for t in trials) < 7000
+
+
+def test_the_papers_algorithm_ends_on_a_corner_of_cep(smps_dir):
+    """The inner tolerance is ten times the outer one there, so a level step's error would fail."""
+    truth = known_optima.named("cep")
+    results = [ALGORITHMS["Adaptive-seq-fixed"](truth.problem, seed=seed) for seed in range(5)]
+    assert max(result.history[-1].sample_size for result in results) < 400
+    assert all(truth.cost(list(r.x.values())) - truth.optimum <= r.tolerance for r in results)
 
 
 def test_our_apl1p_is_mpisppys():

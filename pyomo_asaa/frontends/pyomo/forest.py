@@ -103,7 +103,8 @@ class Forest:
 
     def compare(self, nodes: list[Any], variables: list[Any]) -> tuple[set[int], dict[int, Any]]:
         """The trees whose shape differs, and the other trees' new numbers by their positions."""
-        reshaped, numbers = set(self.opaque), []
+        reshaped = set(self.opaque)
+        numbers: list[Any] = []
         for level in self._levels:
             # Below a difference the old nodes stand in, so that the positions stay in step.
             for p in list(differing(map(type, nodes), level.classes, is_not)):
