@@ -49,6 +49,12 @@ def truth_of(name: str, shrink: int) -> known_optima.Truth:
     return known_optima.enumerated(problem_of(name, shrink), rel_gap=1e-6)
 
 
+@cache
+def true_cost(name: str, shrink: int, x: tuple[float, ...]) -> float:
+    """With one seed, several algorithms often end at the same x."""
+    return truth_of(name, shrink).cost(x)
+
+
 def capped(solve: Callable[[], asaa.Result], limit: float) -> tuple[float, asaa.Result]:
     """The processor seconds and the result. At the limit, the run is stopped as by Ctrl-C."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -72,7 +78,7 @@ def measure(name: str, algorithm: str, arguments: argparse.Namespace) -> dict[st
             bound = min(record.gap_estimate for record in history)
         elif not is_exact:
             truth = truth_of(name, shrink)
-            gap = truth.cost(list(result.x.values())) - truth.optimum
+            gap = true_cost(name, shrink, tuple(result.x.values())) - truth.optimum
             held.append(gap <= bound + 1e-9 * abs(truth.optimum))
         inner, width = (
             sum(r.inner_iterations for r in history),
@@ -95,7 +101,8 @@ def shown(algorithm: str, cell: dict[str, float] | None) -> str:
     text = f"{seconds:,.0f}" if seconds >= 10 else f"{seconds:.2g}"
     text = f"{'>' * bool(cell.get('capped') or 'seconds' not in cell)}{text} s"
     if algorithm == "PILD-ODA":
-        return f"{text}; {cell['inner']:,.0f}"
+        reached = f"; {cell['width']:.2g}%" if cell.get("capped") else ""
+        return f"{text}; {cell['inner']:,.0f}{reached}"
     text += f"; {cell['inner']:,.0f} ({cell['outer']:.3g}, {cell['sample']:,.0f})"
     text += f"; {round(cell['width'], 2):g}%"
     text += f", {cell['coverage']:.0f}%" if "coverage" in cell else ""

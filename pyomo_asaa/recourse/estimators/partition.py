@@ -5,7 +5,9 @@ and exactly as much when they share a dual. So a few LPs give a coarse cut, and 
 solved in full, and split by their duals, only until the estimate passes the target.
 """
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,14 @@ from pyomo_asaa.recourse.interface import Reply, Solved
 from pyomo_asaa.recourse.replies import Aggregator
 from pyomo_asaa.recourse.simplex import codes
 from pyomo_asaa.support.arrays import Floats, Ints
+
+
+class _GivenBases(NamedTuple):
+    bases: Ints
+    rows: Ints
+
+    def best_bases(self, sample: Sample, x: Floats) -> tuple[Ints, Ints]:
+        return self.bases, self.rows
 
 
 class AdaptivePartition:
@@ -35,6 +45,8 @@ class AdaptivePartition:
         self._replies, self._solved = replies, solved
         self._scaled = recourse.prepare(sample)[0]
         self._cluster: Ints = np.zeros(sample.count, dtype=np.int64)
+        # The basis that last served each scenario, or its cluster, if there is room for them all
+        self._bases: Ints | None = None
         self._can_average = bool(np.isfinite(sample.values).all() and (sample.weights > 0).all())
 
     def observe(self, x: Floats, solved: Solved) -> None:
@@ -50,7 +62,7 @@ class AdaptivePartition:
         ends = np.append(starts[1:], sample.count)
         weights = np.add.reduceat(sample.weights[order], starts)
         sums = np.add.reduceat((sample.values * sample.weights[:, None])[order], starts)
-        coarse = self._solve_rows(x, sums / weights[:, None])
+        coarse = self._solve_rows(x, sums / weights[:, None], order[starts])
         if coarse is None:
             return None
         owner = np.repeat(np.arange(len(starts)), ends - starts)
@@ -61,21 +73,46 @@ class AdaptivePartition:
             reach = min(done + tuning.PARTITION_WAVE * sample.count, sample.count)
             wave = order[done : ends[np.searchsorted(ends, reach)]]
             done += len(wave)
-            fine = self._solve_rows(x, sample.values[wave])
-            if fine is None:
-                return None
-            self._solved.store(wave, fine.status, fine.cuts, fine.duals)
-            signature = np.column_stack(
-                [self._cluster[wave], np.round(fine.duals, tuning.PARTITION_DIGITS) + 0.0]
+            # A cluster of one scenario is solved already.
+            clusters = owner[done - len(wave) : done]
+            is_alone = (ends - starts)[clusters] == 1
+            own = clusters[is_alone]
+            self._solved.store(
+                wave[is_alone], coarse.status[own], coarse.cuts[own], coarse.duals[own]
             )
-            labels = np.unique(signature, axis=0, return_inverse=True)[1].ravel()
-            self._cluster[wave] = self._cluster.max() + 1 + labels
+            if not is_alone.all() and not self._refine(x, wave[~is_alone]):
+                return None
         if done < sample.count:
             self._run.count_once("semi_coarse_cuts" if done else "coarse_cuts")
             return replace(self._replies.estimate(x, total[None]), solved_lps=True)
         self._run.count_once("fine_cuts")
         return self._replies.exact(x, self._solved)
 
-    def _solve_rows(self, x: Floats, values: Floats) -> Solved | None:
-        solved = self._recourse.solver_for_rows(self._scaled, values, basis_bytes=0).solve(x)
-        return solved if (solved.status == codes.OPTIMAL).all() else None
+    def _refine(self, x: Floats, scenarios: Ints) -> bool:
+        """Solve some clusters' scenarios and split them by their duals. False if one fails."""
+        fine = self._solve_rows(x, self._sample.values[scenarios], scenarios)
+        if fine is not None:
+            self._solved.store(scenarios, fine.status, fine.cuts, fine.duals)
+            duals = np.round(fine.duals, tuning.PARTITION_DIGITS) + 0.0
+            signature = np.column_stack([self._cluster[scenarios], duals])
+            labels = np.unique(signature, axis=0, return_inverse=True)[1].ravel()
+            self._cluster[scenarios] = self._cluster.max() + 1 + labels
+        return fine is not None
+
+    def _solve_rows(self, x: Floats, values: Floats, scenarios: Ints) -> Solved | None:
+        """Each row starts from the basis of one of the `scenarios`, and leaves its own there."""
+        stage, count = self._sample.stage, self._sample.count
+        room = tuning.BASIS_SHARE * self._recourse.settings.budget_bytes
+        has_room = count * (stage.rows + stage.columns) <= room
+        solver = self._recourse.solver_for_rows(self._scaled, values, math.inf if has_room else 0)
+        if self._bases is not None:
+            solver.choose_first_bases(x, _GivenBases(self._bases, scenarios))
+        solved = solver.solve(x)
+        if (solved.status != codes.OPTIMAL).any():
+            return None
+        if has_room:
+            bases = solver.bases_of(np.arange(len(values)))
+            if self._bases is None:
+                self._bases = np.tile(bases[0], (count, 1))
+            self._bases[scenarios] = bases
+        return solved
