@@ -49,6 +49,7 @@ def _collecting_by_hand() -> Iterator[Callable[[], object]]:
     finally:
         if was_enabled:
             gc.enable()
+            gc.collect(1)  # a creator may have held on to each model until the next
 
 
 class Builder:
