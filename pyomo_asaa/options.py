@@ -222,11 +222,11 @@ class Options:
         "A step's LPs are solved only if the cheap cuts leave this share of its intended gain "
         "possible.",
     )
-    memory_mb: float = _option(
-        500.0,
+    memory_mb: float | None = _option(
+        None,
         LIMIT,
         "The megabytes that a sample may use, over all ranks, to keep each scenario's basis and "
-        "cuts.",
+        "cuts. The default is 500, or up to 2,000 if that is needed to keep any cuts.",
     )
 
 

@@ -51,7 +51,7 @@ class Engine:
             compiled=options.oracle == "auto",
             use_pool=options.warm_start,
             cheap_cuts=CheapCuts(options.inner),
-            budget_bytes=1e6 * options.memory_mb,
+            memory_mb=options.memory_mb,
         )
         self._recourse = Recourse(program.first, settings, run)
         self._level = LevelSettings(options.level_fraction, options.descent_fraction)

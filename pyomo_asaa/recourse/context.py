@@ -11,6 +11,7 @@ from pyomo_asaa.model.scaling import Scaling, find_scaling
 from pyomo_asaa.model.stages import FirstStage, SecondStage
 from pyomo_asaa.recourse import tuning
 from pyomo_asaa.recourse.compiled_solver import CompiledSolver
+from pyomo_asaa.recourse.estimators.memory import bytes_for_fewest_cuts
 from pyomo_asaa.recourse.highs_solver import HighsSolver
 from pyomo_asaa.recourse.interface import SecondStageSolver
 from pyomo_asaa.recourse.native.loader import load_on_all_ranks
@@ -36,7 +37,14 @@ class RecourseSettings:
     compiled: bool = True
     use_pool: bool = True
     cheap_cuts: CheapCuts = CheapCuts.MEMORY
-    budget_bytes: float = 5e8
+    memory_mb: float | None = None
+
+    def budget_bytes(self, sample: Sample) -> float:
+        """For a sample's bases and cuts. Without its cuts, a large sample takes many more passes."""
+        if self.memory_mb is not None:
+            return 1e6 * self.memory_mb
+        needed = bytes_for_fewest_cuts(sample) / (1 - tuning.BASIS_SHARE)
+        return max(needed if needed <= tuning.MOST_BYTES else 0.0, tuning.USUAL_BYTES)
 
 
 class Recourse:

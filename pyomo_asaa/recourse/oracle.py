@@ -56,7 +56,7 @@ class Oracle:
     @cached_property
     def _solver(self) -> SecondStageSolver:
         kept = 0 if self._pool is None else self._pool.capacity // 2
-        basis_bytes = tuning.BASIS_SHARE * self._recourse.settings.budget_bytes
+        basis_bytes = tuning.BASIS_SHARE * self._recourse.settings.budget_bytes(self.sample)
         return self._recourse.solver(self._scaled, self.sample, basis_bytes, kept)
 
     @property
@@ -161,7 +161,8 @@ class Oracle:
             return []
         if recourse.settings.cheap_cuts is CheapCuts.PARTITION:
             return [AdaptivePartition(recourse, sample, replies, self._solver.solved)]
-        slots = affordable_slots(sample, (1 - tuning.BASIS_SHARE) * recourse.settings.budget_bytes)
+        budget = (1 - tuning.BASIS_SHARE) * recourse.settings.budget_bytes(sample)
+        slots = affordable_slots(sample, budget)
         sources: list[CutSource] = [CutMemory(sample, slots, replies, self._run)] if slots else []
         # Integer steps always land far from known points; other steps do now and then.
         jumps = recourse.first.integer.any()

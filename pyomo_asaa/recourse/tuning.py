@@ -25,6 +25,8 @@ NEGLIGIBLE_PRICE = 1e-10
 STAGES_KEPT = 5
 
 # --- Memory
+# The default of `memory_mb` in bytes, and how far it grows so that some cuts can be kept.
+USUAL_BYTES, MOST_BYTES = 5e8, 2e9
 # The share of `memory_mb` for the scenarios' bases. The rest is for their cuts.
 BASIS_SHARE = 0.3
 # The cuts kept for each scenario. Fewer than the least number save nothing.

@@ -18,10 +18,22 @@ from pyomo_asaa.support.runtime import Run
 
 def affordable_slots(sample: Sample, budget_bytes: float) -> int:
     """How many cuts to keep per scenario; 0 where they would cost more than they save."""
-    width = len(sample.stage.linked) + 1
-    slots = int(min(tuning.MOST_REMEMBERED_CUTS, budget_bytes / (8 * (width + 1) * sample.count)))
-    slots = min(slots, sample.stage.work // (width + 4))
+    slots = int(min(_useful_slots(sample), budget_bytes / _bytes_per_slot(sample)))
     return slots if slots >= tuning.FEWEST_REMEMBERED_CUTS else 0
+
+
+def bytes_for_fewest_cuts(sample: Sample) -> float:
+    """What it takes to keep any cuts at all, with a little to spare; 0 where none would help."""
+    helps = _useful_slots(sample) >= tuning.FEWEST_REMEMBERED_CUTS
+    return helps * (tuning.FEWEST_REMEMBERED_CUTS + 0.5) * _bytes_per_slot(sample)
+
+
+def _useful_slots(sample: Sample) -> int:
+    return min(tuning.MOST_REMEMBERED_CUTS, sample.stage.work // (len(sample.stage.linked) + 5))
+
+
+def _bytes_per_slot(sample: Sample) -> int:
+    return 8 * (len(sample.stage.linked) + 2) * sample.count
 
 
 class CutMemory:

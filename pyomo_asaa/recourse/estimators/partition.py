@@ -102,7 +102,7 @@ class AdaptivePartition:
     def _solve_rows(self, x: Floats, values: Floats, scenarios: Ints) -> Solved | None:
         """Each row starts from the basis of one of the `scenarios`, and leaves its own there."""
         stage, count = self._sample.stage, self._sample.count
-        room = tuning.BASIS_SHARE * self._recourse.settings.budget_bytes
+        room = tuning.BASIS_SHARE * self._recourse.settings.budget_bytes(self._sample)
         has_room = count * (stage.rows + stage.columns) <= room
         solver = self._recourse.solver_for_rows(self._scaled, values, math.inf if has_room else 0)
         if self._bases is not None:
