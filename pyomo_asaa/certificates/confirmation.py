@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from pyomo_asaa.certificates import gaps, settings
 from pyomo_asaa.certificates.interface import Judgement, RuleContext, Verdict
-from pyomo_asaa.certificates.risk import risk_of_attempt
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.sampling.counts import cells_per_scenario, split_into_batches
@@ -29,12 +28,11 @@ def confirm(
     context: RuleContext, x: Floats, stage: SecondStage, batches: Batches
 ) -> tuple[Judgement, list[gaps.GapEstimate]]:
     """Use up one attempt on x, and certify it if its bound is within the tolerance."""
-    ledger = context.ledger
+    ledger, level = context.ledger, context.level_of_next_attempt()
     # Counted, and saved, before the data are seen: a run killed now has used its attempt.
     ledger.attempts += 1
     context.save()
     count, size = split_into_batches(batches.number * batches.size, batches.number, stage)
-    level = 1 - risk_of_attempt(context.options.confidence, ledger.attempts)
     room = MOST_BATCH_CELLS // (size * cells_per_scenario(stage))
     effort = gaps.Effort(settings.CONFIRMATION_GIVE_UP, batches.enough)
     estimates: list[gaps.GapEstimate] = []

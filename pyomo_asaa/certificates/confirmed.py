@@ -6,13 +6,14 @@ from typing import ClassVar
 
 from pyomo_asaa.certificates import gaps, settings
 from pyomo_asaa.certificates.confirmation import Batches, confirm
+from pyomo_asaa.certificates.forecast import Forecast, Trial
 from pyomo_asaa.certificates.interface import Answer, Candidate, Judgement, RuleContext, Verdict
 from pyomo_asaa.certificates.risk import batches_of_attempt
 from pyomo_asaa.certificates.validation import validate
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.sampling.statistics import Moments, batch_margin, mean_margin, mean_of
 from pyomo_asaa.sampling.streams import Purpose
-from pyomo_asaa.support.arrays import Floats
+from pyomo_asaa.support.deferred import special
 from pyomo_asaa.support.parallel import Stop
 
 
@@ -24,41 +25,83 @@ class ConfirmedRule:
     def __init__(self, context: RuleContext) -> None:
         self._context = context
         self._size_at_last_search = context.options.initial_sample
+        self._spent_scenarios = 0
+        # From a confirmation that has just failed, though it ran to its end
+        self._near_miss: Forecast | None = None
 
     def judge(self, candidate: Candidate) -> Judgement:
-        context, options = self._context, self._context.options
+        if (size := self._size_of_retry(candidate)) is not None:
+            return self._rare_events(candidate, size) or self._confirm(candidate, size)
+        context = self._context
         sample, estimate = validate(context, candidate, context.target)
+        validated = sample.size
+        del sample
         if estimate is None:
-            return context.infeasible(candidate.x, sample.size)
+            return context.infeasible(candidate.x, validated)
         answer = context.note(candidate.x, [estimate], context.target)
-        bound = gaps.paper_bound([estimate], options.confidence, floor=0.0)
-        floor = gaps.confirmation_floor(context.engine.program, sample.stage, options)
-        size = max(sample.size, math.ceil(floor / settings.BATCHES))
+        bound = gaps.paper_bound([estimate], context.options.confidence, floor=0.0)
+        size = max(validated, self._least_size(candidate))
         if estimate.complete and bound <= answer.tolerance:
             bound = estimate.gap.mean + gaps.least_margin([estimate], size * settings.BATCHES)
         promising = estimate.complete and bound <= answer.tolerance
         # Rare events that are met now and then can keep every candidate from passing.
         growth = candidate.sample_size / self._size_at_last_search
         overdue = growth >= context.tails.growth_between_searches
-        if promising or overdue:
-            self._size_at_last_search = candidate.sample_size
-            if context.tails.check(candidate.x, sample.stage, size * settings.BATCHES):
-                context.ledger.answer = Answer(candidate.x, tail_drivers=context.tails.drivers)
-                return Judgement(Verdict.RARE_EVENTS, sample.size)
+        if (promising or overdue) and (found := self._rare_events(candidate, size)):
+            return found._replace(scenarios=validated)
         if not promising:
-            return Judgement(Verdict.GAP_TOO_WIDE, sample.size, bound)
-        stage = sample.stage
-        del sample
-        return self._confirm(candidate.x, size, stage)
+            return Judgement(Verdict.GAP_TOO_WIDE, validated, bound)
+        return self._confirm(candidate, size)
 
-    def _confirm(self, x: Floats, size: int, stage: SecondStage) -> Judgement:
+    def _least_size(self, candidate: Candidate) -> int:
+        program, options = self._context.engine.program, self._context.options
+        floor = gaps.confirmation_floor(program, candidate.sample.stage, options)
+        return math.ceil(floor / settings.BATCHES)
+
+    def _size_of_retry(self, candidate: Candidate) -> int | None:
+        """The size of a batch, where the last confirmation says more than a validation could."""
+        forecast, self._near_miss = self._near_miss, None
+        context, answer = self._context, self._context.ledger.answer
+        if forecast is None or answer is None:
+            return None
+        count, searched = batches_of_attempt(context.ledger.attempts + 1), self._searched(candidate)
+        quantile = float(special.stdtrit(count - 1, context.level_of_next_attempt()))
+        aim, least = settings.RETRY_BOUND * answer.tolerance, count * self._least_size(candidate)
+        fresh = forecast.fewest_fresh(
+            Trial(searched, count, quantile), aim, least, count * searched / 2
+        )
+        return None if fresh is None else math.ceil(fresh / count)
+
+    def _searched(self, candidate: Candidate) -> int:
+        return candidate.sample_size + self._spent_scenarios
+
+    def _rare_events(self, candidate: Candidate, size: int) -> Judgement | None:
+        """Search the tails. There is a judgement only if that changes the draws."""
+        context, x = self._context, candidate.x
+        self._size_at_last_search = candidate.sample_size
+        if not context.tails.check(x, candidate.sample.stage, size * settings.BATCHES):
+            return None
+        context.ledger.answer = Answer(x, tail_drivers=context.tails.drivers)
+        self._spent_scenarios = 0
+        return Judgement(Verdict.RARE_EVENTS)
+
+    def _confirm(self, candidate: Candidate, size: int) -> Judgement:
         context, ledger = self._context, self._context.ledger
-        count = batches_of_attempt(ledger.attempts + 1)
+        x, stage, count = (
+            candidate.x,
+            candidate.sample.stage,
+            batches_of_attempt(ledger.attempts + 1),
+        )
         # A batch that is left short of its optimum saves passes, where those are dear.
         enough = settings.ENOUGH if size * stage.work >= settings.DEAR_PASS else 0.0
         judgement, estimates = confirm(
             context, x, stage, Batches(count, size, batch_margin, enough)
         )
+        if judgement.verdict is Verdict.NOT_CONFIRMED:
+            if len(estimates) >= count and estimates[-1].complete:
+                self._near_miss = Forecast()
+                self._near_miss.add(estimates, self._searched(candidate))
+            self._spent_scenarios = sum(s.size for s in judgement.spent) or self._spent_scenarios
         if judgement.verdict is not Verdict.CONFIRMED:
             return judgement
         assert ledger.answer is not None

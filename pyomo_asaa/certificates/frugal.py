@@ -5,35 +5,17 @@ extra. The tests so far predict the bound, and so decide when to confirm, and on
 """
 
 import math
-from collections import deque
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 from pyomo_asaa.certificates import gaps, settings
 from pyomo_asaa.certificates.confirmation import Batches, confirm
+from pyomo_asaa.certificates.forecast import Forecast, Trial
 from pyomo_asaa.certificates.interface import Candidate, Judgement, RuleContext, Verdict
-from pyomo_asaa.certificates.risk import risk_of_attempt
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.sampling.statistics import independent_margin
 from pyomo_asaa.sampling.streams import Purpose
 from pyomo_asaa.support.deferred import special
-
-
-class GapRates(NamedTuple):
-    """From one test of a decision that m scenarios chose, on n others.
-
-    Near a smooth optimum, the mean of the gap and its variance over scenarios are both
-    proportional to 1/m + 1/n. These are the two factors, and the deviation of the cost itself.
-    """
-
-    gap: float
-    variance: float
-    cost_deviation: float
-
-    @classmethod
-    def of(cls, estimate: gaps.GapEstimate, searched: int) -> "GapRates":
-        gap, scale = estimate.gap, 1 / searched + 1 / estimate.gap.size
-        return cls(gap.mean / scale, gap.deviation**2 / scale, estimate.costs.total.deviation)
 
 
 class FrugalRule:
@@ -41,7 +23,7 @@ class FrugalRule:
 
     def __init__(self, context: RuleContext) -> None:
         self._context = context
-        self._tests: deque[GapRates] = deque(maxlen=settings.TESTS_REMEMBERED)
+        self._forecast = Forecast()
         self._tolerance = 0.0
 
     def judge(self, candidate: Candidate) -> Judgement:
@@ -53,7 +35,7 @@ class FrugalRule:
             if not is_last or judgement.verdict is not Verdict.PROMISING:
                 return judgement
             fresh = max(self._fewest(sample), int(settings.FRESH_PER_SEARCHED * sample.size))
-        count, expected = settings.FRUGAL_BATCHES, self._predicted(sample, fresh)
+        count, expected = settings.FRUGAL_BATCHES, self._forecast.bound(self._trial(sample), fresh)
         batches = Batches(count, math.ceil(fresh / count), independent_margin)
         judgement, estimates = confirm(context, candidate.x, sample.stage, batches)
         self._remember(estimates, sample.size)
@@ -64,14 +46,9 @@ class FrugalRule:
             return judgement._replace(gap=answer.gap_bound)
         return judgement._replace(spent=(), kept=[sample, *judgement.spent])
 
-    def _predicted(self, searched: Sample, fresh: int) -> float:
-        """The bound that a confirmation on `fresh` scenarios would give."""
-        context, tests = self._context, self._tests
-        level = 1 - risk_of_attempt(context.options.confidence, context.ledger.attempts + 1)
-        gap, variance, deviation = (sum(column) / len(tests) for column in zip(*tests))
-        scale = 1 / searched.size + settings.FRUGAL_BATCHES / fresh
-        margin = float(special.ndtri(level)) * math.sqrt(variance * scale / fresh)
-        return gap * scale + max(margin, gaps.unresolved(deviation, fresh))
+    def _trial(self, searched: Sample) -> Trial:
+        level = self._context.level_of_next_attempt()
+        return Trial(searched.size, settings.FRUGAL_BATCHES, float(special.ndtri(level)))
 
     def _validate(self, candidate: Candidate) -> Judgement:
         context, options = self._context, self._context.options
@@ -93,7 +70,7 @@ class FrugalRule:
         answer = self._context.ledger.answer
         if answer is not None and not math.isnan(answer.tolerance):
             self._tolerance = answer.tolerance
-        self._tests.extend(GapRates.of(estimate, searched) for estimate in estimates)
+        self._forecast.add(estimates, searched)
 
     def _fewest(self, searched: Sample) -> int:
         """The search sample shows rare events too, so it counts towards the usual floor."""
@@ -106,13 +83,13 @@ class FrugalRule:
 
     def _confirmation_size(self, searched: Sample) -> int | None:
         """None while further scenarios would do more good in the search."""
-        if len(self._tests) < settings.FEWEST_TESTS:
+        if len(self._forecast) < settings.FEWEST_TESTS:
             return None
-        fresh = self._fewest(searched)
-        if self._predicted(searched, fresh) <= settings.SURE_BOUND * self._tolerance:
-            return fresh
-        while fresh <= settings.FRESH_PER_SEARCHED * searched.size:
-            if self._predicted(searched, fresh) <= settings.AIMED_BOUND * self._tolerance:
-                return fresh
-            fresh = math.ceil(settings.FRESH_STEP * fresh)
-        return None
+        trial, least = self._trial(searched), self._fewest(searched)
+        if self._forecast.bound(trial, least) <= settings.SURE_BOUND * self._tolerance:
+            return least
+        aim, most = (
+            settings.AIMED_BOUND * self._tolerance,
+            settings.FRESH_PER_SEARCHED * searched.size,
+        )
+        return self._forecast.fewest_fresh(trial, aim, least, most)

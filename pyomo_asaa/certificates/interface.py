@@ -137,6 +137,9 @@ class RuleContext:
         )
         return self.ledger.answer
 
+    def level_of_next_attempt(self) -> float:
+        return 1 - risk_of_attempt(self.options.confidence, self.ledger.attempts + 1)
+
     def infeasible(self, x: Floats, scenarios: int) -> Judgement:
         """The judgement on an x that a scenario has ruled out."""
         self.ledger.answer = Answer(x, tail_drivers=self.tails.drivers)

@@ -21,6 +21,9 @@ SLACK_OF_TOLERANCE, SLACK_OF_GAP = 0.1, 0.05
 ENOUGH, DEAR_PASS = 0.35, 3_000_000
 """A batch whose pass is so much work is solved only until its gap is within so many tolerances."""
 
+RETRY_BOUND = 0.8
+"""After a near miss, the next confirmation is sized to give this share of the tolerance."""
+
 FIRST_DEPTH = 0.3
 """The guess, in tolerances, at how far a candidate is from a batch's optimum."""
 
@@ -43,10 +46,10 @@ FRUGAL_BATCHES = 3
 """The batches of the frugal rule. With two, its bound fails too often in one dimension."""
 
 FEWEST_TESTS, TESTS_REMEMBERED = 2, 4
-"""The frugal rule predicts its bound from the last few tests."""
+"""A bound is predicted from the last few tests."""
 
 EVIDENCE_GIVE_UP = 5.0
-"""It follows a validation up to so many tolerances, so as to learn the size of the gap."""
+"""The frugal rule follows a validation up to so many tolerances, so as to learn the size of the gap."""
 
 AIMED_BOUND, SURE_BOUND = 0.9, 0.1
 """It confirms if it predicts the first share of the tolerance; on a small search, the second."""

@@ -40,7 +40,7 @@ class RecourseSettings:
     memory_mb: float | None = None
 
     def budget_bytes(self, sample: Sample) -> float:
-        """For a sample's bases and cuts. Without its cuts, a large sample takes many more passes."""
+        """For a sample's bases and cuts. Without the cuts, it takes many more passes."""
         if self.memory_mb is not None:
             return 1e6 * self.memory_mb
         needed = bytes_for_fewest_cuts(sample) / (1 - tuning.BASIS_SHARE)
