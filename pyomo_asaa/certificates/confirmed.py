@@ -11,7 +11,7 @@ from pyomo_asaa.certificates.interface import Answer, Candidate, Judgement, Rule
 from pyomo_asaa.certificates.risk import batches_of_attempt
 from pyomo_asaa.certificates.validation import validate
 from pyomo_asaa.model.stages import SecondStage
-from pyomo_asaa.sampling.statistics import Moments, batch_margin, mean_margin, mean_of
+from pyomo_asaa.sampling.statistics import Moments, larger_margin, mean_margin, mean_of
 from pyomo_asaa.sampling.streams import Purpose
 from pyomo_asaa.support.deferred import special
 from pyomo_asaa.support.parallel import Stop
@@ -65,7 +65,7 @@ class ConfirmedRule:
         if forecast is None or answer is None:
             return None
         count, searched = batches_of_attempt(context.ledger.attempts + 1), self._searched(candidate)
-        quantile = float(special.stdtrit(count - 1, context.level_of_next_attempt()))
+        quantile = float(special.ndtri(context.level_of_next_attempt()))
         aim, least = settings.RETRY_BOUND * answer.tolerance, count * self._least_size(candidate)
         fresh = forecast.fewest_fresh(
             Trial(searched, count, quantile), aim, least, count * searched / 2
@@ -95,7 +95,7 @@ class ConfirmedRule:
         # A batch that is left short of its optimum saves passes, where those are dear.
         enough = settings.ENOUGH if size * stage.work >= settings.DEAR_PASS else 0.0
         judgement, estimates = confirm(
-            context, x, stage, Batches(count, size, batch_margin, enough)
+            context, x, stage, Batches(count, size, larger_margin, enough)
         )
         if judgement.verdict is Verdict.NOT_CONFIRMED:
             if len(estimates) >= count and estimates[-1].complete:

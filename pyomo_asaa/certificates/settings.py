@@ -49,7 +49,7 @@ FEWEST_TESTS, TESTS_REMEMBERED = 2, 4
 """A bound is predicted from the last few tests."""
 
 EVIDENCE_GIVE_UP = 5.0
-"""The frugal rule follows a validation up to so many tolerances, so as to learn the size of the gap."""
+"""The frugal rule follows a validation up to so many tolerances, to learn the gap's size."""
 
 AIMED_BOUND, SURE_BOUND = 0.9, 0.1
 """It confirms if it predicts the first share of the tolerance; on a small search, the second."""

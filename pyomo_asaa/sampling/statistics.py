@@ -73,8 +73,14 @@ def batch_margin(batches: Sequence[Moments], level: float) -> float:
     return float(special.stdtrit(len(batches) - 1, level)) * error
 
 
+def larger_margin(batches: Sequence[Moments], level: float) -> float:
+    """The larger of the two margins, each with its own degrees of freedom."""
+    between = float(special.stdtrit(len(batches) - 1, level)) * between_error(batches)
+    return max(between, pooled_margin(batches, level))
+
+
 def independent_margin(batches: Sequence[Moments], level: float) -> float:
-    """The same error, where all draws are independent: each then adds a degree of freedom."""
+    """On the larger error, where all draws are independent: each adds a degree of freedom."""
     draws = sum(batch.size for batch in batches)
     error = max(between_error(batches), pooled_error(batches))
     return float(special.stdtrit(draws - len(batches), level)) * error
