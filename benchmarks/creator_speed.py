@@ -16,7 +16,7 @@ import pyomo_asaa as asaa
 from measuring import heading, in_own_process, row, timed, warm_up
 
 APL1P_GAP = 24.6
-FARMER = "solve --module mpisppy.tests.examples.farmer --crops-multiplier 2 --json"
+FARMER = "solve --module mpisppy.tests.examples.farmer --crops-multiplier 2 --json --quiet"
 
 
 def seq_sampling(seed: int) -> tuple[float, list[float]]:

@@ -55,16 +55,15 @@ class FrugalRule:
         fresh = context.streams.draw(Purpose.VALIDATION, max(candidate.sample.size // 2, 2))
         effort = gaps.Effort(settings.EVIDENCE_GIVE_UP if options.early_exit else math.inf)
         estimate = gaps.estimate_gap(context.engine, fresh, candidate.x, context.target, effort)
+        kept = candidate.sample, fresh
         if estimate is None:
-            return context.infeasible(candidate.x, fresh.size)._replace(
-                kept=[candidate.sample, fresh]
-            )
+            return context.infeasible(candidate.x, fresh.size)._replace(kept=kept)
         context.note(candidate.x, [estimate], context.target)
         self._remember([estimate], candidate.sample.size)
         bound = gaps.paper_bound([estimate], options.confidence, floor=0.0)
         passed = estimate.complete and bound <= self._tolerance
         verdict = Verdict.PROMISING if passed else Verdict.GAP_TOO_WIDE
-        return Judgement(verdict, fresh.size, bound, kept=[candidate.sample, fresh])
+        return Judgement(verdict, fresh.size, bound, kept=kept)
 
     def _remember(self, estimates: Sequence[gaps.GapEstimate], searched: int) -> None:
         answer = self._context.ledger.answer
@@ -88,8 +87,6 @@ class FrugalRule:
         trial, least = self._trial(searched), self._fewest(searched)
         if self._forecast.bound(trial, least) <= settings.SURE_BOUND * self._tolerance:
             return least
-        aim, most = (
-            settings.AIMED_BOUND * self._tolerance,
-            settings.FRESH_PER_SEARCHED * searched.size,
-        )
+        aim = settings.AIMED_BOUND * self._tolerance
+        most = settings.FRESH_PER_SEARCHED * searched.size
         return self._forecast.fewest_fresh(trial, aim, least, most)

@@ -1,5 +1,6 @@
 """The outer loop: seeds, designs, schedules, limits and certificates."""
 
+import itertools
 import logging
 import math
 import signal
@@ -10,6 +11,7 @@ import pytest
 from scipy import stats
 
 import facility_location
+import instances
 import pyomo_asaa as asaa
 from algorithms import ALGORITHMS
 from common import newsvendor, newsvendor_cost, newsvendor_gap
@@ -236,3 +238,18 @@ def test_the_log_is_printed_only_on_request(bakery, capsys, caplog):
     for log in (printed, caplog.text):
         assert "second stage" in log
         assert f"{result.objective:.8g}" in log
+
+
+def test_a_near_miss_is_followed_by_a_confirmation_of_the_size_that_it_shows(smps_dir):
+    """retail's batches of 2,500 are too small for the default gap now and then."""
+    retail, optimum = instances.read("retail"), instances.optimum("retail")
+    runs = [asaa.solve(retail, seed=seed) for seed in range(4)]
+    pairs = [pair for run in runs for pair in itertools.pairwise(run.history)]
+    retries = [then for first, then in pairs if first.verdict == "not confirmed"]
+    sized = [record for record in retries if record.validation_size > 6 * 2500]
+    assert any(record.verdict == "confirmed" for record in sized)
+    for run in runs:
+        low, high = run.objective_interval
+        assert (
+            low - run.gap_bound - optimum.plus_minus <= optimum.value <= high + optimum.plus_minus
+        )

@@ -8,10 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import deak_like
+import instances
 import pyomo_asaa as asaa
 from pyomo_asaa.recourse.context import CheapCuts, Recourse, RecourseSettings
+from pyomo_asaa.recourse.estimators.memory import affordable_slots
 from pyomo_asaa.recourse.oracle import Oracle
 from pyomo_asaa.recourse.simplex import codes
+from pyomo_asaa.recourse.tuning import BASIS_SHARE
 from pyomo_asaa.support.runtime import Run
 from random_problems import extensive_optimum, random_spec
 from random_statements import with_params
@@ -111,3 +114,12 @@ def test_fallbacks_are_counted():
     batch, run = batch_of(model, True)
     assert batch.solve(np.ones(1)).status.tolist() == [codes.UNBOUNDED] * 2
     assert run.counters["fallbacks"] == 2
+
+
+@pytest.mark.parametrize(("memory_mb", "slots"), [(None, 3), (1, 0)])
+def test_only_the_default_memory_grows_to_keep_some_cuts(smps_dir, monkeypatch, memory_mb, slots):
+    monkeypatch.setattr("pyomo_asaa.recourse.tuning.USUAL_BYTES", 1e6)
+    run = Run()
+    sample = instances.read("ssn").sample(1000, seed=0)._program(run).source.whole(run)
+    budget = RecourseSettings(memory_mb=memory_mb).budget_bytes(sample)
+    assert affordable_slots(sample, (1 - BASIS_SHARE) * budget) == slots
