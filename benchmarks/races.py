@@ -17,7 +17,7 @@ from peer_solvers import CONTINUOUS_PEERS, INTEGER_PEERS, Finish, Peer, problem_
 from pyomo_asaa.support.runtime import Run
 from race_chart import Lane, draw
 
-OURS = "asaa"
+OURS, AT_MOST = "asaa", "\N{LESS-THAN OR EQUAL TO}"
 PUBLIC_GAP, PLANNING_GAP, INTEGER_GAP = 1e-6, 1e-4, 1e-3
 
 
@@ -95,7 +95,11 @@ class Race:
         ratio = self.peer_seconds() / own.seconds
         text = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
         known = self.is_done(own) and math.isfinite(ratio)
-        return f"{'' if self.fastest_peer() else '>'}{text}" if known else ""
+        # A peer that has not run might be faster still.
+        all_ran, finished = len(self.finishes) == len(self.contestants), self.fastest_peer()
+        if not known or not (all_ran or finished):
+            return ""
+        return f"{('' if all_ran else AT_MOST) if finished else '>'}{text}"
 
     def lane(self) -> Lane:
         own = self.finishes[OURS].seconds
