@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import statistics
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -35,14 +34,13 @@ def on_workers(case: str, threads: int) -> None:
 def cores() -> None:
     mpiexec = Path(sys.executable).with_name("mpiexec")
     heading("problem", "1 thread", "2 threads", "2 ranks", "speed-up, threads", "speed-up, ranks")
-    for case, rounds in (("power-month", 1), ("20term", 3)):
+    for case in ("power-month", "20term"):
         runs = []
-        for ranks, threads in ((1, 1), (1, 2), (2, 1)) * rounds:
+        for ranks, threads in ((1, 1), (1, 2), (2, 1)):
             command = [mpiexec, "-n", ranks, sys.executable, __file__, "--worker", case, threads]
             runs.append(json.loads(subprocess.check_output(list(map(str, command)))))
-        times, answers = zip(*runs)
-        assert all(answer == answers[0] for answer in answers)
-        seconds = [statistics.median(times[setting::3]) for setting in range(3)]
+        seconds, answers = zip(*runs)
+        assert answers[0] == answers[1] == answers[2]
         row(case, *seconds, seconds[0] / seconds[1], seconds[0] / seconds[2])
 
 
