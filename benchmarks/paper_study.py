@@ -91,6 +91,9 @@ def measure(name: str, algorithm: str, arguments: argparse.Namespace) -> dict[st
     means = np.round(np.mean(runs, axis=0), 4).tolist()
     cell = dict(zip(("seconds", "inner", "outer", "sample", "width"), means))
     cell |= {"runs": len(runs), "capped": stopped}
+    # These abandon a validation that cannot pass, so a stopped run has no bound.
+    if stopped and algorithm.startswith("Adaptive"):
+        del cell["width"]
     return cell | ({"coverage": round(100 * statistics.mean(held))} if held else {})
 
 
@@ -104,7 +107,7 @@ def shown(algorithm: str, cell: dict[str, float] | None) -> str:
         reached = f"; {cell['width']:.2g}%" if cell.get("capped") else ""
         return f"{text}; {cell['inner']:,.0f}{reached}"
     text += f"; {cell['inner']:,.0f} ({cell['outer']:.3g}, {cell['sample']:,.0f})"
-    text += f"; {round(cell['width'], 2):g}%"
+    text += f"; {round(cell['width'], 2):g}%" if "width" in cell else ""
     text += f", {cell['coverage']:.0f}%" if "coverage" in cell else ""
     return text + (
         f" [{cell['runs'] - cell['capped']} of {cell['runs']}]" if cell.get("capped") else ""
