@@ -155,7 +155,7 @@ class Options:
         None,
         whole_number(8),
         "The fewest scenarios in one confirmation. The default is 10,000, or 2,000 to 4,000 if "
-        "each is a Pyomo model. It falls as low as 500 for very large second stages.",
+        "each is a Pyomo model. Very large second stages get as few as 500, or 200 models.",
     )
     nu: float = _option(
         0.1,
@@ -187,7 +187,8 @@ class Options:
     early_exit: bool = _option(
         True,
         FLAG,
-        "End a validation as soon as the candidate is beaten by more than the tolerance.",
+        "End a validation as soon as the candidate is beaten by more than the tolerance, or by "
+        "five times that if each scenario is a Pyomo model.",
     )
     warm_start: bool = _option(
         True,
