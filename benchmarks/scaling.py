@@ -8,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import instances
 import planning_cases
 import pyomo_asaa as asaa
@@ -31,17 +33,25 @@ def on_workers(case: str, threads: int) -> None:
         print(json.dumps([seconds, result.x]))
 
 
+def one_round(case: str) -> tuple[float, ...]:
+    """The seconds on one thread, on two threads and on two ranks."""
+    mpiexec, runs = Path(sys.executable).with_name("mpiexec"), []
+    for ranks, threads in ((1, 1), (1, 2), (2, 1)):
+        command = [mpiexec, "-n", ranks, sys.executable, __file__, "--worker", case, threads]
+        runs.append(json.loads(subprocess.check_output(list(map(str, command)))))
+    seconds, answers = zip(*runs)
+    assert answers[0] == answers[1] == answers[2]
+    return seconds
+
+
 def cores() -> None:
-    mpiexec = Path(sys.executable).with_name("mpiexec")
+    """Medians over several rounds, since a shared machine's speed drifts."""
     heading("problem", "1 thread", "2 threads", "2 ranks", "speed-up, threads", "speed-up, ranks")
-    for case in ("power-month", "20term"):
-        runs = []
-        for ranks, threads in ((1, 1), (1, 2), (2, 1)):
-            command = [mpiexec, "-n", ranks, sys.executable, __file__, "--worker", case, threads]
-            runs.append(json.loads(subprocess.check_output(list(map(str, command)))))
-        seconds, answers = zip(*runs)
-        assert answers[0] == answers[1] == answers[2]
-        row(case, *seconds, seconds[0] / seconds[1], seconds[0] / seconds[2])
+    for case, rounds in (("power-month", 5), ("20term", 9)):
+        seconds = np.array([one_round(case) for _ in range(rounds)])
+        ratios = (seconds[:, :1] / seconds[:, 1:]).T
+        speed_ups = (f"{np.median(r):.2f} ({r.min():.2f} to {r.max():.2f})" for r in ratios)
+        row(case, *np.median(seconds, axis=0), *speed_ups)
 
 
 def exact_solve(name: str, size: int | None) -> tuple[float, float, float]:
