@@ -3,11 +3,12 @@
 import hashlib
 import os
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
 from pyomo_asaa.drivers.state import Answer, State
-from pyomo_asaa.errors import AsaaError
+from pyomo_asaa.errors import AsaaError, warn
 from pyomo_asaa.model.program import Program
 from pyomo_asaa.result import Iteration
 from pyomo_asaa.support import storage
@@ -38,6 +39,7 @@ class Checkpoint:
     def __init__(self, path: str, program: Program, run: Run) -> None:
         self._path = path
         self._names = program.first.names
+        self._has_vanishing_terms = program.has_vanishing_terms
         self._team = run.team
         self._fingerprint = fingerprint(program, run)
 
@@ -66,12 +68,10 @@ class Checkpoint:
 
     def _read(self) -> State:
         with storage.reading_json(self._path, "checkpoint", FORMAT_VERSION) as saved:
-            if saved["problem"] != self._fingerprint:
-                raise AsaaError(
-                    f"The checkpoint {self._path} belongs to another problem, or to this one "
-                    "before an edit. Choose another checkpoint file, or delete this one."
-                )
             x, fixed = saved["x"], saved["fixed_tolerance"]
+            if saved["problem"] != self._fingerprint:
+                self._require_plausible(saved)
+                fixed = None
             counts = ("seed", "epoch", "attempts", "feasibility_attempts")
             return State(
                 **{name: int(saved[name]) for name in counts},  # type: ignore[arg-type]
@@ -81,3 +81,20 @@ class Checkpoint:
                 needed_feasibility_cuts=bool(saved["needed_feasibility_cuts"]),
                 cuts=saved["cuts"] if saved["format_version"] > 1 else None,
             )
+
+    def _require_plausible(self, saved: dict[str, Any]) -> None:
+        """Format 1 laid out vanishing terms otherwise, so there a mismatch proves nothing.
+
+        That format has no cuts, so the bound of the resumed run owes nothing to the file.
+        """
+        has_our_names = saved["x"] is None or list(saved["x"]) == list(self._names)
+        if not (saved["format_version"] == 1 and self._has_vanishing_terms and has_our_names):
+            raise AsaaError(
+                f"The checkpoint {self._path} belongs to another problem, or to this one "
+                "before an edit. Choose another checkpoint file, or delete this one."
+            )
+        warn(
+            f"The checkpoint {self._path} is in format 1, which cannot recognise a model with "
+            "Expr_if or with terms that vanish. The run resumes from it. If it came from another "
+            "problem, the history's first rows are that problem's, but the bound still holds."
+        )

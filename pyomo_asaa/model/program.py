@@ -82,6 +82,7 @@ class Program:
     `observed` says that the listed scenarios are past observations of an unknown law.
     `first_stage_cost` replaces the first stage's cost in reports, where the objective was
     transformed.
+    `has_vanishing_terms` says that the model has terms that can drop out, as 0 * x does.
     """
 
     first: FirstStage
@@ -93,6 +94,7 @@ class Program:
     notes: tuple[str, ...] = ()
     observed: bool = False
     first_stage_cost: Callable[[Sample, Floats, Team], float] | None = None
+    has_vanishing_terms: bool = False
 
     @property
     def sense(self) -> str:

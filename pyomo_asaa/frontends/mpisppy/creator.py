@@ -60,7 +60,9 @@ class Creator:
         self._hidden: frozenset[str] = frozenset()
         self._pattern_name = self._names[0] if self._names else self.stream_names(1, 1)[0]
         with nullcontext() if self._names else seeded_globals(0):
-            self._pattern = self.build(self._pattern_name)._replace(extraction=None, model=None)
+            pattern = self.build(self._pattern_name)
+        self._vanishing = pattern.extraction.linearizer.has_vanishing_terms
+        self._pattern = pattern._replace(extraction=None, model=None)
         clean_entries(self._pattern.entries, self._pattern.label)
 
     def program(self, run: Run) -> Program:
@@ -81,7 +83,9 @@ class Creator:
             source = _NameList(listed, self._names)
         title = getattr(self._function, "__module__", None) or ""
         title = "" if title == "__main__" else title.rpartition(".")[2]
-        return Program(first, source, sign, title, hidden=self._hidden)
+        return Program(
+            first, source, sign, title, hidden=self._hidden, has_vanishing_terms=self._vanishing
+        )
 
     def stream_names(self, count: int, start: int) -> list[str]:
         try:

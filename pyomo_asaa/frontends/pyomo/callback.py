@@ -64,7 +64,15 @@ def compile_callback(model: Any, callback: Callable[..., Any], relax: bool, run:
     first = FirstStage.from_entries(entries, first_names, map(own.is_integer, variables))
     second = run.team.from_root(clean_entries(example.entries, example.label))
     source = _CallbackStream(Builder(Reference(first, {}, second), build, variables))
-    return Program(first, source, sign, model_name(model), x_cost_is_first_stage=False)
+    vanishing = any(read.linearizer.has_vanishing_terms for read in (own, example.extraction))
+    return Program(
+        first,
+        source,
+        sign,
+        model_name(model),
+        x_cost_is_first_stage=False,
+        has_vanishing_terms=vanishing,
+    )
 
 
 def _check(extraction: Extraction, block: Any, sign: float | None) -> None:

@@ -64,11 +64,15 @@ def is_absent(number: Number) -> bool:
 
 
 class Linearizer:
-    """Reads the expressions of one model. `variables` holds those met so far, by id."""
+    """Reads the expressions of one model. `variables` holds those met so far, by id.
+
+    `has_vanishing_terms` says that a zero factor, a cancellation or a branch can remove a term.
+    """
 
     def __init__(self, symbols: Mapping[int, Symbol] | None) -> None:
         self.constants = Constants(symbols)
         self.variables: dict[int, Any] = {}
+        self.has_vanishing_terms = False
         self._named: dict[int, Form] = {}
         self._row = Form()  # the outermost form, which no other will copy
 
@@ -91,6 +95,8 @@ class Linearizer:
         elif kind is MONOMIAL or kind is VARIABLE:
             if scale.__class__ is float or not _is_zero_term(node):
                 self._add_monomials(form, (node,), scale)
+            else:
+                self.has_vanishing_terms = True
         elif kind is NUMBER or not node.is_potentially_variable():
             form.constant += scale * self.constants.of(node)
         else:
@@ -121,9 +127,11 @@ class Linearizer:
             key = id(node)
             if node.fixed:
                 form.constant += factor * value_of(node)
-            else:
-                terms[key] = terms[key] + factor if key in terms else factor
-                variables[key] = node
+                continue
+            if key in terms:
+                self.has_vanishing_terms |= is_absent(terms[key])
+                factor = terms[key] + factor
+            terms[key], variables[key] = factor, node
         for key in zeros:
             if is_absent(terms[key]):
                 del terms[key]
@@ -234,6 +242,7 @@ class Linearizer:
 
     def _add_branches(self, form: Form, node: Any, scale: Number) -> Walk:
         """A random condition chooses each number, so a NaN in the other branch does no harm."""
+        self.has_vanishing_terms = True
         condition, branches = self.constants.of(node.args[0]), node.args[1:]
         then = self._resolved((yield self._add(Form(), (branches[0], 1.0))))
         otherwise = self._resolved((yield self._add(Form(), (branches[1], 1.0))))

@@ -38,7 +38,8 @@ def compile_params(
     _warn_of_unused(params, tape.used)
     source = _ParamSource(stage, random, tape, model, extraction)
     source.verify(first)
-    return Program(first, source, sign, model_name(model), notes=random.notes)
+    name, vanishing = model_name(model), extraction.linearizer.has_vanishing_terms
+    return Program(first, source, sign, name, notes=random.notes, has_vanishing_terms=vanishing)
 
 
 def _warn_of_unused(params: Sequence[Any], used_rows: set[int]) -> None:
