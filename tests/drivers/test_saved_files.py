@@ -8,6 +8,7 @@ import signal
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy import stats
 
@@ -70,6 +71,45 @@ def test_a_version_1_checkpoint_resumes(tmp_path, bakery):
     assert (result.certificate, result.seed) == ("confirmed", 1)
 
 
+def shop_with_a_branch(stock="stock", branch=pyo.Expr_if):
+    """The model of `checkpoint_v1_branch.json`. A shortage costs 5, so the best stock is 60."""
+    m = pyo.ConcreteModel()
+    m.demand = pyo.Param(mutable=True, initialize=1)
+    m.add_component(stock, x := pyo.Var(bounds=(0, 200)))
+    m.short, m.rush = pyo.Var(bounds=(0, 200)), pyo.Var(bounds=(0, 200))
+    m.met = pyo.Constraint(expr=x + m.short + m.rush >= m.demand)
+    m.penalty = pyo.Expression(expr=5 + 0 * m.demand)
+    late = branch(m.demand >= 50, m.penalty * m.short, m.demand * m.short * m.penalty)
+    m.cost = pyo.Objective(expr=2 * x + late + 5 * m.rush)
+    return asaa.declare(m, first_stage=x, random={"demand": stats.uniform(0, 100)})
+
+
+def test_a_version_1_checkpoint_of_a_model_with_a_branch_resumes(tmp_path):
+    path = shutil.copy(DATA / "checkpoint_v1_branch.json", tmp_path)
+    saved = json.loads((DATA / "checkpoint_v1_branch.json").read_text())["history"]
+    with pytest.warns(asaa.AsaaWarning, match="format 1"):
+        result = asaa.solve(shop_with_a_branch(), checkpoint=path)
+    assert [record.objective for record in result.history[:2]] == [r["objective"] for r in saved]
+    assert (result.x["stock"] - 60) ** 2 / 40 <= result.gap_bound <= result.tolerance
+
+
+@pytest.mark.parametrize(
+    ("version", "model"),
+    [
+        (1, lambda: shop_with_a_branch("order")),
+        (1, lambda: shop_with_a_branch(branch=lambda _, then, otherwise: then)),
+        (2, shop_with_a_branch),
+    ],
+)
+def test_any_other_mismatch_of_a_checkpoint_is_refused(tmp_path, version, model):
+    saved = json.loads((DATA / "checkpoint_v1_branch.json").read_text())
+    path, text = tmp_path / "run.json", json.dumps(saved | {"format_version": version})
+    path.write_text(text)
+    with pytest.raises(asaa.AsaaError, match="another problem"):
+        asaa.solve(model(), checkpoint=path)
+    assert path.read_text() == text
+
+
 def test_results_round_trip_as_strict_json(tmp_path, bakery):
     for result in (asaa.solve(bakery, seed=1), asaa.solve(bakery, time_limit=0)):
         result.save(tmp_path / "r.json")
@@ -108,6 +148,7 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
 KILLED_IN_CONFIRMATION = """
 import os, signal, sys
 import numpy as np
+import pyomo.environ as pyo
 import pyomo_asaa as asaa
 from pyomo_asaa.sampling.streams import Purpose, Streams
 

@@ -112,12 +112,14 @@ class Linearizer:
                 factor, node = node.args
                 if factor.__class__ is not float:
                     factor = float(factor) if factor.__class__ is int else value_of(factor)
-                if not factor and is_absent(factor) and scale.__class__ is float:
+                if not factor and is_absent(factor):
+                    self.has_vanishing_terms = True
                     # Pyomo places a variable where a flat sum first names it, even with a zero.
-                    if id(node) not in terms:
-                        terms[id(node)] = 0.0
-                        zeros.append(id(node))
-                    continue
+                    if scale.__class__ is float:
+                        if id(node) not in terms:
+                            terms[id(node)] = 0.0
+                            zeros.append(id(node))
+                        continue
                 factor = scale * factor
             elif kind is VARIABLE:
                 factor = scale
@@ -129,8 +131,8 @@ class Linearizer:
                 form.constant += factor * value_of(node)
                 continue
             if key in terms:
-                self.has_vanishing_terms |= is_absent(terms[key])
                 factor = terms[key] + factor
+                self.has_vanishing_terms |= is_absent(factor)
             terms[key], variables[key] = factor, node
         for key in zeros:
             if is_absent(terms[key]):
@@ -141,7 +143,10 @@ class Linearizer:
         pending = list(parts[::-1])
         while pending:
             node, scale = pending.pop()
-            if is_absent(scale) or self._add_simple(form, node, scale):
+            if is_absent(scale):
+                self.has_vanishing_terms = True
+                continue
+            if self._add_simple(form, node, scale):
                 continue
             kind = KINDS[node.__class__]
             if kind is Node.SUM:
