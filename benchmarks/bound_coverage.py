@@ -10,6 +10,7 @@ import creators
 import known_optima
 import pyomo_asaa as asaa
 from measuring import heading, row
+from pyomo_asaa.certificates import settings
 
 NAMES = ["lands", "pgp2", "gbd", "cep", "apl1p", "newsvendor"]
 DESIGNS = ["iid", "lhs", "antithetic", "sobol"]
@@ -20,6 +21,11 @@ CREATOR = "creator"
 @cache
 def _truth(name: str, as_creator: bool) -> known_optima.Truth:
     return creators.named(name) if as_creator else known_optima.named(name)
+
+
+def treat_as_large() -> None:
+    """Take the shortcuts of large problems, whose true gaps are too dear to compute."""
+    settings.DEAR_PASS = 0
 
 
 class Trial(NamedTuple):
@@ -58,6 +64,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--no-paper", action="store_true", help="leave out the paper's rule")
+    parser.add_argument("--as-large", action="store_true", help=treat_as_large.__doc__)
     arguments = parser.parse_args()
     heading(
         *("instance", "design", "bound holds", "interval holds", "median bound / tolerance"),
@@ -69,7 +76,8 @@ def main() -> None:
             "paper: interval holds",
         ),
     )
-    with ProcessPoolExecutor(arguments.workers) as pool:
+    prepare = treat_as_large if arguments.as_large else None
+    with ProcessPoolExecutor(arguments.workers, initializer=prepare) as pool:
         for name in arguments.instances:
             for design in arguments.designs:
                 cells = []

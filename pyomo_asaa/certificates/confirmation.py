@@ -16,12 +16,12 @@ from pyomo_asaa.support.arrays import Floats
 
 
 class Batches(NamedTuple):
-    """How to confirm. `margin` takes the batches' gaps and a level. `enough` is as in `Effort`."""
+    """How to confirm. `margin` takes the batches' gaps and a level."""
 
     number: int
     size: int
     margin: Callable[[Sequence[Moments], float], float]
-    enough: float = 0.0
+    effort: gaps.Effort = gaps.Effort(settings.CONFIRMATION_GIVE_UP)
 
 
 def confirm(
@@ -34,12 +34,11 @@ def confirm(
     context.save()
     count, size = split_into_batches(batches.number * batches.size, batches.number, stage)
     room = MOST_BATCH_CELLS // (size * cells_per_scenario(stage))
-    effort = gaps.Effort(settings.CONFIRMATION_GIVE_UP, batches.enough)
     estimates: list[gaps.GapEstimate] = []
     spent: list[Sample] = []
     for _ in range(count):
         sample = context.streams.draw(Purpose.CONFIRMATION, size)
-        estimate = gaps.estimate_gap(context.engine, sample, x, context.target, effort)
+        estimate = gaps.estimate_gap(context.engine, sample, x, context.target, batches.effort)
         if estimate is None:
             # Whatever the gaps were, this x could not have passed; no risk was run.
             ledger.attempts -= 1

@@ -9,7 +9,7 @@ from pyomo_asaa.certificates.confirmation import Batches, confirm
 from pyomo_asaa.certificates.forecast import Forecast, Trial
 from pyomo_asaa.certificates.interface import Answer, Candidate, Judgement, RuleContext, Verdict
 from pyomo_asaa.certificates.risk import batches_of_attempt
-from pyomo_asaa.certificates.validation import validate
+from pyomo_asaa.certificates.validation import validate, validation_sample
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.sampling.statistics import Moments, larger_margin, mean_margin, mean_of
 from pyomo_asaa.sampling.streams import Purpose
@@ -33,8 +33,11 @@ class ConfirmedRule:
         if (size := self._size_of_retry(candidate)) is not None:
             return self._rare_events(candidate, size) or self._confirm(candidate, size)
         context = self._context
-        sample, estimate = validate(context, candidate, context.target)
+        sample = validation_sample(context, candidate)
         validated = sample.size
+        effort = self._effort(settings.VALIDATION_GIVE_UP, validated, sample.stage)
+        # All of a validation's gap counts against it, so it is solved to the end.
+        estimate = validate(context, candidate.x, sample, context.target, effort._replace(enough=0))
         del sample
         if estimate is None:
             return context.infeasible(candidate.x, validated)
@@ -52,6 +55,14 @@ class ConfirmedRule:
         if not promising:
             return Judgement(Verdict.GAP_TOO_WIDE, validated, bound)
         return self._confirm(candidate, size)
+
+    def _effort(self, give_up: float, size: int, stage: SecondStage) -> gaps.Effort:
+        """Where passes are dear, a batch is left short of its optimum, and flat moves ignored."""
+        if size * stage.work < settings.DEAR_PASS:
+            return gaps.Effort(give_up)
+        # The spread between scenarios is the true error of independent draws, and of rare events.
+        is_guard = self._context.streams.design != "iid" and not self._context.tails.drivers
+        return gaps.Effort(give_up, settings.ENOUGH, settings.SHARE_OF_GAIN if is_guard else 1.0)
 
     def _least_size(self, candidate: Candidate) -> int:
         program, options = self._context.engine.program, self._context.options
@@ -87,16 +98,11 @@ class ConfirmedRule:
 
     def _confirm(self, candidate: Candidate, size: int) -> Judgement:
         context, ledger = self._context, self._context.ledger
-        x, stage, count = (
-            candidate.x,
-            candidate.sample.stage,
-            batches_of_attempt(ledger.attempts + 1),
-        )
-        # A batch that is left short of its optimum saves passes, where those are dear.
-        enough = settings.ENOUGH if size * stage.work >= settings.DEAR_PASS else 0.0
-        judgement, estimates = confirm(
-            context, x, stage, Batches(count, size, larger_margin, enough)
-        )
+        x, stage = candidate.x, candidate.sample.stage
+        count = batches_of_attempt(ledger.attempts + 1)
+        effort = self._effort(settings.CONFIRMATION_GIVE_UP, size, stage)
+        batches = Batches(count, size, larger_margin, effort)
+        judgement, estimates = confirm(context, x, stage, batches)
         if judgement.verdict is Verdict.NOT_CONFIRMED:
             if len(estimates) >= count and estimates[-1].complete:
                 self._near_miss = Forecast()

@@ -12,6 +12,7 @@ from pyomo_asaa.certificates import gaps, settings
 from pyomo_asaa.certificates.confirmation import Batches, confirm
 from pyomo_asaa.certificates.forecast import Forecast, Trial
 from pyomo_asaa.certificates.interface import Candidate, Judgement, RuleContext, Verdict
+from pyomo_asaa.certificates.validation import validate, validation_size
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.sampling.statistics import independent_margin
 from pyomo_asaa.sampling.streams import Purpose
@@ -52,9 +53,10 @@ class FrugalRule:
 
     def _validate(self, candidate: Candidate) -> Judgement:
         context, options = self._context, self._context.options
-        fresh = context.streams.draw(Purpose.VALIDATION, max(candidate.sample.size // 2, 2))
-        effort = gaps.Effort(settings.EVIDENCE_GIVE_UP if options.early_exit else math.inf)
-        estimate = gaps.estimate_gap(context.engine, fresh, candidate.x, context.target, effort)
+        # Never an extended sample, whose scenarios have joined the search already.
+        fresh = context.streams.draw(Purpose.VALIDATION, validation_size(candidate))
+        effort = gaps.Effort(settings.EVIDENCE_GIVE_UP)
+        estimate = validate(context, candidate.x, fresh, context.target, effort)
         kept = candidate.sample, fresh
         if estimate is None:
             return context.infeasible(candidate.x, fresh.size)._replace(kept=kept)

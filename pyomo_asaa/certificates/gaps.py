@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pyomo_asaa.benders.engine import Costs, Engine
 from pyomo_asaa.benders.interface import Incumbent, UnboundedSample
 from pyomo_asaa.certificates import settings
+from pyomo_asaa.certificates.rivals import Rivals
 from pyomo_asaa.model.program import Program
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
@@ -31,15 +32,17 @@ class GapEstimate(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """When to stop solving a sample early, in tolerances.
+    """When to stop solving a sample early, in tolerances, and which point to compare with.
 
     Attributes:
         give_up: The candidate is beaten by this much.
         enough: Its gap is proved to be within this much.
+        share_of_gain: The gap's deviation is taken at the first point with this share of the gain.
     """
 
     give_up: float = math.inf
     enough: float = 0.0
+    share_of_gain: float = 1.0
 
 
 FULL_EFFORT = Effort()
@@ -97,7 +100,11 @@ def estimate_gap(
     tolerance = max(target.at(candidate.value), resolution)
     cutoff = candidate.value - effort.give_up * tolerance
 
+    rivals = Rivals(candidate.value, effort.share_of_gain)
+
     def slack(best: Incumbent) -> float:
+        if best is method.best:
+            rivals.add(best)
         found = 0.0 if exact else candidate.value - best.value
         usual = max(settings.SLACK_OF_TOLERANCE * tolerance, settings.SLACK_OF_GAP * found)
         return max(usual, effort.enough * tolerance - found)
@@ -110,8 +117,9 @@ def estimate_gap(
         return GapEstimate(costs, Moments(sample.size, math.inf, 0.0), False, resolution)
     method.oracle.share_duals()
     own, weights = engine.outcomes(sample, candidate.x, candidate.reply)
+    rival = rivals.first_near(best)
     differences = Moments.of(
-        own - engine.outcomes(sample, best.x, best.reply)[0], weights, sample.size, sample.mass
+        own - engine.outcomes(sample, rival.x, rival.reply)[0], weights, sample.size, sample.mass
     )
     complete = best.value >= cutoff
     gap = max(candidate.value - (method.lower if complete else best.value), 0.0)

@@ -2,9 +2,10 @@
 
 from typing import ClassVar
 
-from pyomo_asaa.certificates.gaps import paper_bound
+from pyomo_asaa.certificates.gaps import Effort, paper_bound
 from pyomo_asaa.certificates.interface import Candidate, Judgement, RuleContext, Verdict
-from pyomo_asaa.certificates.validation import validate
+from pyomo_asaa.certificates.settings import VALIDATION_GIVE_UP
+from pyomo_asaa.certificates.validation import validate, validation_sample
 from pyomo_asaa.options import GapTarget
 
 
@@ -21,7 +22,8 @@ class PaperRule:
         if ledger.fixed_tolerance is None:
             ledger.fixed_tolerance = context.target.at(candidate.sample_cost)
         target = GapTarget(0.0, ledger.fixed_tolerance)
-        sample, estimate = validate(context, candidate, target)
+        sample = validation_sample(context, candidate)
+        estimate = validate(context, candidate.x, sample, target, Effort(VALIDATION_GIVE_UP))
         if estimate is None:
             ledger.feasibility_attempts += 1
             return context.infeasible(candidate.x, sample.size)

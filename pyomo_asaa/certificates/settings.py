@@ -21,6 +21,9 @@ SLACK_OF_TOLERANCE, SLACK_OF_GAP = 0.1, 0.05
 ENOUGH, DEAR_PASS = 0.35, 3_000_000
 """A batch whose pass is so much work is solved only until its gap is within so many tolerances."""
 
+SHARE_OF_GAIN = 0.75
+"""In such a batch, the gap's deviation is taken at the first point with this share of the gain."""
+
 RETRY_BOUND = 0.8
 """After a near miss, the next confirmation is sized to give this share of the tolerance."""
 

@@ -4,21 +4,27 @@ import math
 
 from pyomo_asaa.certificates.gaps import Effort, GapEstimate, estimate_gap
 from pyomo_asaa.certificates.interface import Candidate, RuleContext
-from pyomo_asaa.certificates.settings import VALIDATION_GIVE_UP
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.options import GapTarget
 from pyomo_asaa.sampling.streams import Purpose
+from pyomo_asaa.support.arrays import Floats
+
+
+def validation_size(candidate: Candidate) -> int:
+    return max(candidate.sample_size // 2, 2)
+
+
+def validation_sample(context: RuleContext, candidate: Candidate) -> Sample:
+    streams, size = context.streams, validation_size(candidate)
+    if context.options.reuse_scenarios:
+        return streams.extend(Purpose.VALIDATION, size, context.engine.first.names)
+    return streams.draw(Purpose.VALIDATION, size)
 
 
 def validate(
-    context: RuleContext, candidate: Candidate, target: GapTarget
-) -> tuple[Sample, GapEstimate | None]:
-    """The validation sample, and the gap on it; None if the candidate is infeasible there."""
-    streams, options = context.streams, context.options
-    size = max(candidate.sample_size // 2, 2)
-    if options.reuse_scenarios:
-        sample = streams.extend(Purpose.VALIDATION, size, context.engine.first.names)
-    else:
-        sample = streams.draw(Purpose.VALIDATION, size)
-    effort = Effort(VALIDATION_GIVE_UP if options.early_exit else math.inf)
-    return sample, estimate_gap(context.engine, sample, candidate.x, target, effort)
+    context: RuleContext, x: Floats, sample: Sample, target: GapTarget, effort: Effort
+) -> GapEstimate | None:
+    """The gap on a validation sample; None if x is infeasible there."""
+    if not context.options.early_exit:
+        effort = effort._replace(give_up=math.inf)
+    return estimate_gap(context.engine, sample, x, target, effort)
