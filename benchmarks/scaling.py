@@ -47,7 +47,7 @@ def one_round(case: str) -> tuple[float, ...]:
 def cores() -> None:
     """Medians over several rounds, since a shared machine's speed drifts."""
     heading("problem", "1 thread", "2 threads", "2 ranks", "speed-up, threads", "speed-up, ranks")
-    for case, rounds in (("power-month", 5), ("20term", 9)):
+    for case, rounds in (("power-month", 3), ("20term", 7)):
         seconds = np.array([one_round(case) for _ in range(rounds)])
         ratios = (seconds[:, :1] / seconds[:, 1:]).T
         speed_ups = (f"{np.median(r):.2f} ({r.min():.2f} to {r.max():.2f})" for r in ratios)

@@ -9,6 +9,7 @@ from pyomo_asaa.certificates.confirmation import Batches, confirm
 from pyomo_asaa.certificates.forecast import Forecast, Trial
 from pyomo_asaa.certificates.interface import Answer, Candidate, Judgement, RuleContext, Verdict
 from pyomo_asaa.certificates.risk import batches_of_attempt
+from pyomo_asaa.certificates.tails.settings import NEGLIGIBLE, OBSTRUCTIVE
 from pyomo_asaa.certificates.validation import validate, validation_sample
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.sampling.statistics import Moments, larger_margin, mean_margin, mean_of
@@ -31,7 +32,7 @@ class ConfirmedRule:
 
     def judge(self, candidate: Candidate) -> Judgement:
         if (size := self._size_of_retry(candidate)) is not None:
-            return self._rare_events(candidate, size) or self._confirm(candidate, size)
+            return self._rare_events(candidate, size, NEGLIGIBLE) or self._confirm(candidate, size)
         context = self._context
         sample = validation_sample(context, candidate)
         validated = sample.size
@@ -50,7 +51,8 @@ class ConfirmedRule:
         # Rare events that are met now and then can keep every candidate from passing.
         growth = candidate.sample_size / self._size_at_last_search
         overdue = growth >= context.tails.growth_between_searches
-        if (promising or overdue) and (found := self._rare_events(candidate, size)):
+        bearable = NEGLIGIBLE if promising else OBSTRUCTIVE
+        if (promising or overdue) and (found := self._rare_events(candidate, size, bearable)):
             return found._replace(scenarios=validated)
         if not promising:
             return Judgement(Verdict.GAP_TOO_WIDE, validated, bound)
@@ -86,11 +88,11 @@ class ConfirmedRule:
     def _searched(self, candidate: Candidate) -> int:
         return candidate.sample_size + self._spent_scenarios
 
-    def _rare_events(self, candidate: Candidate, size: int) -> Judgement | None:
+    def _rare_events(self, candidate: Candidate, size: int, bearable: float) -> Judgement | None:
         """Search the tails. There is a judgement only if that changes the draws."""
         context, x = self._context, candidate.x
         self._size_at_last_search = candidate.sample_size
-        if not context.tails.check(x, candidate.sample.stage, size * settings.BATCHES):
+        if not context.tails.check(x, candidate.sample.stage, size * settings.BATCHES, bearable):
             return None
         context.ledger.answer = Answer(x, tail_drivers=context.tails.drivers)
         self._spent_scenarios = 0

@@ -56,3 +56,10 @@ def test_partitions_use_all_three_kinds_of_cut_and_save_lps():
     assert split.objective == pytest.approx(plain.objective, rel=1e-6)
     assert all(split.counters[f"{kind}_cuts"] for kind in ("coarse", "semi_coarse", "fine"))
     assert split.counters["lps"] < plain.counters["lps"]
+
+
+def test_a_light_tail_is_not_sampled_for_a_screen_that_understates_the_deviation():
+    """With this seed, the first screen puts the deviation at 13 where it is 16."""
+    result = asaa.solve(instances.read("ssn"), seed=3, max_sample=1142)
+    assert result.history[-1].sample_size == 1142
+    assert not result.tail_drivers

@@ -51,6 +51,7 @@ class Prober:
         self.high = np.full(space.dimension, math.inf)
         self.high[space.tables :] = special.ndtri(space.controls.highest_levels)
         self.ordinary_cost = self.deviation = self.tolerance = 0.0
+        self._ordinary_costs = np.zeros(0)
         # Whether a probe was infeasible for a reason that another x might avoid
         self.met_infeasibility = False
         self._met_unusable = self._has_limits = self._usually_feasible = False
@@ -68,12 +69,7 @@ class Prober:
         usual = usual[np.isfinite(usual)]
         if len(usual) < len(ordinary) / 2:
             return []
-        self.ordinary_cost = float(np.quantile(usual, settings.ORDINARY_QUANTILE))
-        usual = np.minimum(usual, self.ordinary_cost)
-        self.deviation = float(usual.std())
-        self.tolerance = max(
-            target.at(float(usual.mean())), 1e-9 * float(np.abs(usual).max()), 1e-12
-        )
+        self._learn_ordinary(usual, target)
         if np.mean(~(wide < math.inf)) > settings.MOST_UNUSABLE and self.find_limits():
             groups = [(np.clip(points, self.low, self.high), listed) for points, listed in groups]
             wide = self._costs(np.vstack([points for points, _ in groups]))
@@ -82,6 +78,21 @@ class Prober:
             for (points, listed), own in zip(groups, np.split(wide, len(groups)))
             for flags in [np.full(len(points), listed)]
         ]
+
+    def refine_ordinary(self, target: GapTarget, rng: np.random.Generator) -> None:
+        """The screen's probes can understate the deviation, and make a light tail look heavy."""
+        shape = min(settings.PILOT, self.budget // 4), self.space.dimension
+        costs = self._costs(rng.standard_normal(shape))
+        self._learn_ordinary(costs[np.isfinite(costs)], target)
+
+    def _learn_ordinary(self, costs: Floats, target: GapTarget) -> None:
+        self._ordinary_costs = np.append(self._ordinary_costs, costs)
+        self.ordinary_cost = float(np.quantile(self._ordinary_costs, settings.ORDINARY_QUANTILE))
+        usual = np.minimum(self._ordinary_costs, self.ordinary_cost)
+        self.deviation = float(usual.std())
+        self.tolerance = max(
+            target.at(float(usual.mean())), 1e-9 * float(np.abs(usual).max()), 1e-12
+        )
 
     def excess(self, points: Floats, listed: Flags) -> Floats:
         return self.excess_of(self._costs(points), listed) if len(points) else np.zeros(0)

@@ -31,6 +31,10 @@ NEGLIGIBLE, SUSPICIOUS, TRACE = 0.1, 0.01, 0.001
 """Shares of the tolerance. Unseen expected cost below the first is added to the bound instead of
 being sampled. Below the second it gets no pilot sample, and below the third no tilt."""
 
+OBSTRUCTIVE = 1.0
+"""Until a confirmation is due, only unseen cost above so many tolerances is sampled. Less may be
+negligible by then, and weights would spoil the strata for good."""
+
 NOISY, DOMINANT = 0.25, 4.0
 """A tail is also sampled if its standard error is this share of the tolerance, and its variance
 this many times that of the ordinary costs."""

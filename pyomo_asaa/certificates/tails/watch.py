@@ -65,8 +65,13 @@ class TailWatch:
         steering = self._streams.proposal is not None
         return settings.GROWTH_WHILE_STEERING if steering else settings.GROWTH_BETWEEN_SEARCHES
 
-    def check(self, x: Floats, stage: SecondStage, scenarios: int) -> bool:
-        """Look for what a sample of this size would miss at x. True if later draws will differ."""
+    def check(
+        self, x: Floats, stage: SecondStage, scenarios: int, bearable: float = settings.NEGLIGIBLE
+    ) -> bool:
+        """Look for what a sample of this size would miss at x. True if later draws will differ.
+
+        Unseen cost up to `bearable` tolerances is left to the allowance.
+        """
         run = self._engine.run
         self.allowance = 0.0
         controls = self._engine.program.source.controls(run)
@@ -86,14 +91,14 @@ class TailWatch:
         prober = Prober(self._engine, self._space, x, budget)
         try:
             with run.team.together():
-                return self._search(prober, scenarios)
+                return self._search(prober, scenarios, bearable)
         except (NumericalError, ModelError) as error:
             self._blind_because = f"the search for them failed ({error})"
             return False
         finally:
             self.met_infeasibility = prober.met_infeasibility
 
-    def _search(self, prober: Prober, scenarios: int) -> bool:
+    def _search(self, prober: Prober, scenarios: int, bearable: float) -> bool:
         rng = self._streams.generator(Purpose.TAILS)
         groups = prober.screen(self._target, rng)
         if not groups:
@@ -116,6 +121,7 @@ class TailWatch:
         variance = sum(cause.excess * cause.expected_excess for cause in causes)
         if self._matters(prober, scenarios, unseen, variance, settings.SUSPICIOUS):
             causes = tracing.distinct([*tracing.pair_causes(prober), *causes])
+            prober.refine_ordinary(self._target, rng)
             proposal, pilot = fit(prober, causes, rng)
             self.allowance = 0.0
             current = self._streams.proposal
@@ -127,14 +133,15 @@ class TailWatch:
                 # All fits share alike: the events that x now guards against must still be drawn.
                 proposal = current.mixed(proposal, 1 / (self._fits + 1))
             if current is not None or self._matters(
-                prober, scenarios, pilot.unseen(scenarios), variance, settings.NEGLIGIBLE
+                prober, scenarios, pilot.unseen(scenarios), variance, bearable
             ):
                 self._fits += 1
                 self._streams.steer(proposal)
                 self._note_drivers(prober, pilot)
                 self.allowance, self._harmless = 0.0, (0.0, 0.0)
                 return True
-        self._harmless = worst, self.allowance
+        if self.allowance <= settings.NEGLIGIBLE * prober.tolerance:
+            self._harmless = worst, self.allowance
         return False
 
     def _matters(
