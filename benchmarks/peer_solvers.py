@@ -92,6 +92,8 @@ def _optimize(model: Any, sign: float, gap: float, limit: float) -> Finish:
         seconds = _seconds_of(model.optimize, limit + GRACE_SECONDS)
     except Exception:  # SCIP gives up on numerical trouble
         return Finish(math.inf)
+    if model.getStatus() not in ("optimal", "gaplimit", "timelimit"):
+        return Finish(math.inf)  # its Benders can take a bounded problem for unbounded
     upper, lower = model.getPrimalbound(), model.getDualbound()
     known = upper != 0 and max(abs(upper), abs(lower)) < model.infinity()
     return Finish(seconds, sign * upper, abs((upper - lower) / upper)) if known else Finish(seconds)
