@@ -26,7 +26,6 @@ class ConfirmedRule:
     def __init__(self, context: RuleContext) -> None:
         self._context = context
         self._size_at_last_search = context.options.initial_sample
-        self._spent_scenarios = 0
         # From a confirmation that has just failed, though it ran to its end
         self._near_miss: Forecast | None = None
 
@@ -77,16 +76,13 @@ class ConfirmedRule:
         context, answer = self._context, self._context.ledger.answer
         if forecast is None or answer is None:
             return None
-        count, searched = batches_of_attempt(context.ledger.attempts + 1), self._searched(candidate)
+        count, searched = batches_of_attempt(context.ledger.attempts + 1), candidate.searched
         quantile = float(special.ndtri(context.level_of_next_attempt()))
         aim, least = settings.RETRY_BOUND * answer.tolerance, count * self._least_size(candidate)
         fresh = forecast.fewest_fresh(
             Trial(searched, count, quantile), aim, least, count * searched / 2
         )
         return None if fresh is None else math.ceil(fresh / count)
-
-    def _searched(self, candidate: Candidate) -> int:
-        return candidate.sample_size + self._spent_scenarios
 
     def _rare_events(self, candidate: Candidate, size: int, bearable: float) -> Judgement | None:
         """Search the tails. There is a judgement only if that changes the draws."""
@@ -95,7 +91,6 @@ class ConfirmedRule:
         if not context.tails.check(x, candidate.sample.stage, size * settings.BATCHES, bearable):
             return None
         context.ledger.answer = Answer(x, tail_drivers=context.tails.drivers)
-        self._spent_scenarios = 0
         return Judgement(Verdict.RARE_EVENTS)
 
     def _confirm(self, candidate: Candidate, size: int) -> Judgement:
@@ -105,11 +100,10 @@ class ConfirmedRule:
         effort = self._effort(settings.CONFIRMATION_GIVE_UP, size, stage)
         batches = Batches(count, size, larger_margin, effort)
         judgement, estimates = confirm(context, x, stage, batches)
-        if judgement.verdict is Verdict.NOT_CONFIRMED:
-            if len(estimates) >= count and estimates[-1].complete:
-                self._near_miss = Forecast()
-                self._near_miss.add(estimates, self._searched(candidate))
-            self._spent_scenarios = sum(s.size for s in judgement.spent) or self._spent_scenarios
+        ran_to_its_end = len(estimates) >= count and estimates[-1].complete
+        if judgement.verdict is Verdict.NOT_CONFIRMED and ran_to_its_end:
+            self._near_miss = Forecast()
+            self._near_miss.add(estimates, candidate.searched)
         if judgement.verdict is not Verdict.CONFIRMED:
             return judgement
         assert ledger.answer is not None

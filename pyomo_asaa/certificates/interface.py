@@ -40,11 +40,15 @@ class Verdict(enum.Enum):
 
 
 class Candidate(NamedTuple):
-    """The solution of a search sample: x, its cost on that sample, and the sample."""
+    """The solution of a search sample: x, its cost on that sample, and the sample.
+
+    `searched` counts all the scenarios that chose x, with those of a failed confirmation.
+    """
 
     x: Floats
     sample_cost: float
     sample: Sample
+    searched: int
 
     @property
     def sample_size(self) -> int:

@@ -122,10 +122,11 @@ class SequentialDriver(Driver):
                 judgement = Judgement(Verdict.UNBOUNDED_SAMPLE)
                 break
             objective, inner_gap = best.value, max(best.value - method.lower, 0.0)
+            candidate = Candidate(best.x, best.value, sample, method.oracle.sample.size)
             # Its bases and cuts are no longer needed, and the validation needs the memory.
             self.searching = None
             del method
-            judgement = self._rule.judge(Candidate(best.x, best.value, sample))
+            judgement = self._rule.judge(candidate)
             self._kept = judgement.kept
             if judgement.spent:
                 self._spent = reduce(self._joined, judgement.spent)
