@@ -16,7 +16,7 @@ from typing import Any
 import pyomo_asaa as asaa
 
 # The memory of a contestant's process. Without a cap, a peer can bring the machine to a halt.
-MOST_BYTES = 9 * 10**9
+MOST_BYTES = int(os.environ.get("ASAA_RACE_GB", "9")) * 10**9
 
 
 def warm_up() -> None:
