@@ -62,7 +62,8 @@ class ConfirmedRule:
         if size * stage.work < settings.DEAR_PASS:
             return gaps.Effort(give_up)
         # The spread between scenarios is the true error of independent draws, and of rare events.
-        is_guard = self._context.streams.design != "iid" and not self._context.tails.drivers
+        streams = self._context.streams
+        is_guard = streams.design != "iid" and streams.proposal is None
         return gaps.Effort(give_up, settings.ENOUGH, settings.SHARE_OF_GAIN if is_guard else 1.0)
 
     def _least_size(self, candidate: Candidate) -> int:
