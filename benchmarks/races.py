@@ -94,12 +94,13 @@ class Race:
         own = self.finishes[OURS]
         ratio = self.peer_seconds() / own.seconds
         text = f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}"
-        known = self.is_done(own) and math.isfinite(ratio)
-        # A peer that has not run might be faster still.
-        all_ran, finished = len(self.finishes) == len(self.contestants), self.fastest_peer()
-        if not known or not (all_ran or finished):
+        if not (self.is_done(own) and math.isfinite(ratio)):
             return ""
-        return f"{('' if all_ran else AT_MOST) if finished else '>'}{text}"
+        # A peer that has not run might be faster still.
+        all_ran = len(self.finishes) == len(self.contestants)
+        if self.fastest_peer():
+            return text if all_ran else AT_MOST + text
+        return f">{text}" if all_ran else ""
 
     def lane(self) -> Lane:
         own = self.finishes[OURS].seconds

@@ -148,7 +148,6 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
 KILLED_IN_CONFIRMATION = """
 import os, signal, sys
 import numpy as np
-import pyomo.environ as pyo
 import pyomo_asaa as asaa
 from pyomo_asaa.sampling.streams import Purpose, Streams
 
