@@ -35,6 +35,7 @@ def import_entries() -> list[Callable[..., None]]:
         inlined=register_jitable(forceinline=True, **_OPTIONS),
         merged=numba.njit(inline="always", **_OPTIONS),
     )
+    from pyomo_asaa.recourse.interior import factors, steps, tree  # noqa: F401
     from pyomo_asaa.recourse.simplex import batch, branching, estimates  # noqa: F401
 
     return entries

@@ -1,15 +1,40 @@
-"""Teaches numba the records and the bit counts."""
+"""Teaches numba the records, the bit counts and the lanes."""
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, lower_getattr_generic, models, overload, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    models,
+    overload,
+    register_model,
+    type_callable,
+)
 from numba.np.numpy_support import from_dtype
 
+from pyomo_asaa.recourse.interior import lanes
 from pyomo_asaa.recourse.simplex import bits, records
+
+_VECTOR = ir.VectorType(ir.DoubleType(), lanes.LANES)
+
+
+class LanesType(types.Type):
+    pass
+
+
+_LANES = LanesType("Lanes")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
 
 
 class RecordPointer(types.Type):
@@ -26,7 +51,9 @@ class _RecordModel(models.PrimitiveModel):
 
 def _field_type(record: RecordPointer, name: str) -> Any:
     dtype = records.field_types(record.kind)[name]
-    return types.int64 if dtype is None else types.CPointer(from_dtype(dtype))
+    if dtype is None:
+        return types.int64
+    return types.CPointer(_LANES if dtype.shape else from_dtype(dtype))
 
 
 @infer_getattr
@@ -72,6 +99,51 @@ def _compile_as(function: Callable[..., Any], compiled: Callable[..., Any]) -> N
     options = {"forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
     overload(function, jit_options=options, strict=False)(lambda *arguments: compiled)
 
+
+def _on_lanes(function: Callable[..., Any], build: Callable[..., Any]) -> None:
+    """Compile a function of lanes as `build(builder, *vectors)`. A number fills all lanes."""
+
+    def vector(builder: Any, value: Any) -> Any:
+        if value.type == _VECTOR:
+            return value
+        filled = _VECTOR(ir.Undefined)
+        for lane in range(lanes.LANES):
+            filled = builder.insert_element(filled, value, ir.IntType(32)(lane))
+        return filled
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return build(builder, *(vector(builder, argument) for argument in arguments))
+
+    def result(*kinds: Any) -> Any:
+        return _LANES if _LANES in kinds or function is lanes.spread else None
+
+    if function in (operator.neg, lanes.spread):
+        type_callable(function)(lambda context: lambda only: result(only))
+        lower_builtin(function, _LANES if function is operator.neg else types.float64)(generate)
+    else:
+        type_callable(function)(lambda context: lambda first, second: result(first, second))
+        for kinds in ((_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)):
+            lower_builtin(function, *kinds)(generate)
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
+
+
+def _where_greater(builder: Any, a: Any, b: Any, chosen: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), chosen, otherwise)
+
+
+_NOUGHTS = _VECTOR(None)
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _prefix in ("", "i"):
+        _on_lanes(getattr(operator, _prefix + _name), _arithmetic(_instruction))
+_on_lanes(operator.neg, lambda builder, a: builder.fneg(a))
+_on_lanes(lanes.spread, lambda builder, a: a)
+_on_lanes(lanes.larger, lambda builder, a, b: _where_greater(builder, a, b, a, b))
+_on_lanes(
+    lanes.if_positive, lambda builder, a, b: _where_greater(builder, a, _NOUGHTS, b, _NOUGHTS)
+)
 
 _trailing_zeros, _leading_zeros = _count_zeros("cttz"), _count_zeros("ctlz")
 _compile_as(records.unpack, lambda kind, table, view: _unpack(kind, table, view))

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 
 HERE = Path(__file__).parent
+_INTERIOR_KERNELS = "factors", "group", "lanes", "steps", "tree"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 # One build must serve every node of a cluster, so it is made for a common level of processor.
@@ -46,6 +47,7 @@ def file_name() -> str:
     """It changes with the sources and the platform, so no unfit code is ever loaded."""
     sources = [HERE / "compiler.py", HERE / "lowering.py"]
     sources += sorted((HERE.parent / "simplex").glob("*.py"))
+    sources += [HERE.parent / "interior" / f"{name}.py" for name in _INTERIOR_KERNELS]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     return f"{digest[:12]}-{sys.platform}-{platform.machine()}-{processor()}.kernels"
 

@@ -39,7 +39,7 @@ def pack(record: Any, **views: Ints) -> Any:
     """
     kinds, row = field_types(record.__class__), []
     for (name, dtype), value in zip(kinds.items(), record):
-        if dtype is not None and (value.dtype != dtype or not value.flags.c_contiguous):
+        if dtype is not None and (value.dtype != dtype.base or not value.flags.c_contiguous):
             raise TypeError(f"{type(record).__name__}.{name} must be contiguous {dtype}.")
         row.append(value if dtype is None else value.ctypes.data)
     table = np.array([row], dtype=np.int64)
