@@ -26,6 +26,8 @@ class ExactDriver(Driver):
     polish: bool = False
     _passes_reported: int = 0
     _digest: str | None = None
+    # The best start so far, and a guess at its gap
+    _near: tuple[Floats, float | None] | None = None
 
     def run(self) -> tuple[Status, str]:
         engine, run = self.engine, self.engine.run
@@ -33,9 +35,9 @@ class ExactDriver(Driver):
             sample = engine.program.source.whole(run)
         run.count_once("scenarios", sample.size)
         self.searching = method = engine.method(sample, self.target)
-        x, depth = self.start, None
         if not self._resume(method) and not engine.choice(sample, is_whole=True).extensive:
-            x, depth = self._approach(sample)
+            method.approach(lambda: self._approach(sample))
+        x, depth = self._near or (self.start, None)
         try:
             self._close_gap(method, x, depth)
             with suppress(Stop), run.team.together():  # the gap asked for is reached already
@@ -140,8 +142,8 @@ class ExactDriver(Driver):
     def _tolerance(self, method: InnerMethod, point: Incumbent) -> float:
         return max(self.target.at(point.value), method.resolution(point))
 
-    def _approach(self, sample: Sample) -> tuple[Floats, float | None]:
-        """A start, and a guess at its gap, from growing subsamples. They also fill the pool."""
+    def _approach(self, sample: Sample) -> None:
+        """Find a start on growing subsamples. They also fill the pool."""
         engine, x, depth = self.engine, self.start, None
         sizes = [sample.count // settings.SUBSAMPLE_SHRINKING**k for k in range(9, 0, -1)]
         # A fixed seed: the answer of an exact solve should depend on none.
@@ -158,6 +160,5 @@ class ExactDriver(Driver):
                     gap = max(settings.SUBSAMPLE_GAP, self.target.relative)
                     best = method.minimise(lambda point: gap * abs(point.value), depth)  # noqa: B023
                     method.oracle.share_duals()
-                    x, depth = best.x, gap * abs(best.value) or None
+                    self._near = x, depth = best.x, gap * abs(best.value) or None
                     engine.note_rough_plan(x)
-        return x, depth

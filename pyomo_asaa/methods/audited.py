@@ -92,6 +92,10 @@ class AuditedMethod:
         """Narrow a gap that is narrow enough already, so that a lack of progress is no failure."""
         self._optional(lambda method: method.minimise(tolerance, most_steps=most_steps))
 
+    def approach(self, work: Callable[[], None]) -> None:
+        """Work on subsamples that is to give the method a start. A rival may cut it short."""
+        self._optional(lambda method: work(), self._watch(None))
+
     def try_vertex(self) -> None:
         self._optional(lambda method: method.try_vertex())
 
@@ -105,7 +109,9 @@ class AuditedMethod:
         finally:
             self._keep_what_passes()
 
-    def _optional(self, work: Callable[[CutSearch], object]) -> None:
+    def _optional(
+        self, work: Callable[[CutSearch], object], watch: Callable[[], None] = lambda: None
+    ) -> None:
         method = self.method
 
         def attempt() -> None:
@@ -113,7 +119,7 @@ class AuditedMethod:
                 with suppress(NoProgress):
                     work(method)
 
-        self._audited(attempt)
+        self._audited(attempt, watch)
 
     def _watch(self, tolerance: Tolerance | None) -> Callable[[], None]:
         """What to do before each pass, those of a start on a subsample included."""
@@ -163,7 +169,9 @@ class AuditedMethod:
         """The methods of a trial share one oracle, so a decision and a bound simply carry over."""
         assert self._trial is not None
         self._change_to(self._trial.method)
-        self.method.best, self.method.lower = self._passed, self.lower
+        # A point that no pass has priced has no cut to go on from.
+        is_priced = self._passed is not None and self._passed.plans is None
+        self.method.best, self.method.lower = self._passed if is_priced else None, self.lower
 
     def _change_to(self, method: CutSearch) -> None:
         self._inherited_lower, self._earlier_passes = self.lower, self.passes - method.passes

@@ -13,6 +13,7 @@ from pyomo_asaa.methods.audited import AuditedMethod
 from pyomo_asaa.methods.choice.integer_recourse import IntegerRecourse
 from pyomo_asaa.methods.choice.opening import Choice, Steps, choose
 from pyomo_asaa.methods.choice.rivals import trial_for
+from pyomo_asaa.methods.choice.trial import Trial
 from pyomo_asaa.methods.continuous.level import LevelMethod, LevelSettings
 from pyomo_asaa.methods.continuous.trust_region import TrustRegionMethod
 from pyomo_asaa.methods.domain import Domain
@@ -34,6 +35,7 @@ from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.options import GapTarget, Options
 from pyomo_asaa.recourse.context import CheapCuts, Recourse, RecourseSettings
 from pyomo_asaa.recourse.interface import Reply
+from pyomo_asaa.recourse.interior.structure import Structure
 from pyomo_asaa.recourse.oracle import Oracle
 from pyomo_asaa.sampling.statistics import Moments
 from pyomo_asaa.solvers.outside import OutsideSolver
@@ -71,6 +73,7 @@ class Engine:
         self.rough_plan: Floats | None = None
         self._level_was_quick: bool | None = None
         self._favourites: set[str] = set()
+        self._structures: BoundedCache[SecondStage, Structure] = BoundedCache(2)
         self._implied_bounds: BoundedCache[SecondStage, ImpliedBounds | None] = BoundedCache(2)
 
     @property
@@ -122,7 +125,12 @@ class Engine:
             methods.append(extensive)
         if choice.extensive or choice.integer or not (choice.is_free or choice.has_dear_master):
             return AuditedMethod(methods, self.first, run)
-        trial = partial(trial_for, choice=choice, whole=whole, favourites=self._favourites, run=run)
+
+        def trial(decomposition: CutSearch) -> Trial:
+            make = partial(Structure, domain.matrix, sample.stage, run)
+            structure = self._structures.get(sample.stage, make)
+            return trial_for(decomposition, choice, whole, structure, self._favourites, run)
+
         return AuditedMethod(methods, self.first, run, trial)
 
     def _relaxation(self, sample: Sample, is_whole: bool) -> CutSearch:

@@ -16,6 +16,8 @@ from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.scaling import Scaling, power_of_two
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.options import GapTarget
+from pyomo_asaa.recourse.interior.lanes import LANES
+from pyomo_asaa.recourse.interior.pattern import Pattern
 from pyomo_asaa.recourse.oracle import Oracle
 from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer
 from pyomo_asaa.solvers.lp import solve_by_interior_point, solve_lp
@@ -30,9 +32,10 @@ from pyomo_asaa.support.runtime import Run
 _BYTES_PER_NUMBER = 140
 
 
-def fits_in_memory(sample: Sample, run: Run) -> bool:
-    """With as much again to spare, for a factorisation. All ranks ask together."""
-    return 2 * _bytes_of(sample) <= rank_bytes(run.team)
+def fits_in_memory(sample: Sample, run: Run, factor: Pattern | None = None) -> bool:
+    """With as much again to spare, beside each scenario's `factor`. All ranks ask together."""
+    factors = 0 if factor is None else 8 * factor.own_entries * (sample.count + LANES)
+    return 2 * _bytes_of(sample) + factors / run.team.size <= rank_bytes(run.team)
 
 
 def _bytes_of(sample: Sample) -> int:
@@ -63,7 +66,7 @@ class ScaledForm:
         run: Run,
     ) -> None:
         self._domain, self._run, count, scaling = domain, run, len(weights), scaling.plain
-        self._width = len(domain.lower)
+        self._width, self._scaling = len(domain.lower), scaling
         self._plans = Plans(stage, values, weights, scaling.y_unit)
         lp, constant = extensive_form(domain.first, stage, values, weights)
         column = np.append(domain.x_unit, np.tile(scaling.y_unit, count))
@@ -114,6 +117,12 @@ class ScaledForm:
             values = sample.mean(run.team, sample.values)[None]
         return cls(domain, sample.stage, oracle.scaling, values, np.ones(1), run)
 
+    def cells(self) -> Floats:
+        """Each scenario's scaled cells of W and then of T, with its zeros."""
+        stage, scaling = self._plans.stage, self._scaling
+        parts = stage.parts(stage.realise(self._plans.values) * scaling.factors(stage))
+        return np.hstack([parts.w, parts.t * scaling.x_unit[stage.linked[stage.t_columns]]])
+
     def value(self, scaled: float) -> float:
         """A value of the LP's objective, as a total cost in the user's units."""
         return (scaled + self._offset) * self._unit
@@ -128,6 +137,10 @@ class ScaledForm:
         else:
             predicted = work.of_interior_methods(stage, count)
             found = solve_by_interior_point(self.lp, run, min(predicted, key=predicted.__getitem__))
+        return self.continuous_answer(found)
+
+    def continuous_answer(self, found: SolverAnswer) -> FormAnswer:
+        """From a checked answer to `lp`."""
         objective, bound = found.objective + self._offset, found.bound + self._offset
         return self._unscaled(replace(found, objective=objective, bound=bound), integer=False)
 

@@ -145,6 +145,8 @@ STEPS_TO_DOUBLE = 5
 FIRST_ORDER_PATIENCE = 10
 
 # --- The extensive form
+# An interior point's value this near a bound is put on it, if the checks allow.
+DUST = 1e-7
 # A continuous extensive form goes to an interior-point method from this size on. Beyond it,
 # the simplex's time varies fifty-fold with the model, and cannot be predicted.
 INTERIOR_POINT_SIZE = 30_000

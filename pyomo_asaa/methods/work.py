@@ -11,6 +11,9 @@ import numpy as np
 
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
+from pyomo_asaa.recourse.interior.lanes import LANES
+from pyomo_asaa.recourse.interior.pattern import Pattern
+from pyomo_asaa.recourse.interior.structure import Structure
 from pyomo_asaa.support.deferred import sparse
 from pyomo_asaa.support.runtime import Run
 
@@ -36,6 +39,11 @@ _INTERIOR, _MEASURED_SIZE, _GROWTH = 12_000, 200_000, 0.3
 _FACTORISATION, _IPX_MULTIPLE = 27, 2.5
 # A row or a column with more entries is left out of the factorisation that predicts its work.
 _DENSE_LINE = 100
+# An iteration of the package's own interior-point method takes this much for each node of a
+# scenario, for each entry of its factor, and for each operation of the factorisation.
+_NODE, _ENTRY, _OPERATION = 37, 5, 0.2
+# That method takes about so many iterations.
+_OWN_ITERATIONS = 70
 
 
 def spend(run: Run, work: float) -> None:
@@ -85,6 +93,23 @@ def of_first_order(stage: SecondStage, count: int, relative_gap: float) -> float
 
 def of_simplex(size: int) -> float:
     return _SIMPLEX * size + 20 * STEP
+
+
+def of_interior_iteration(structure: Structure, count: int) -> float:
+    whole = of_own_interior(structure.scenario, count) + of_own_interior(structure.root, 1)
+    return whole / _OWN_ITERATIONS
+
+
+def of_own_interior(pattern: Pattern, count: int) -> float:
+    each = _NODE * pattern.nodes + _ENTRY * pattern.own_entries + _OPERATION * pattern.operations
+    return _OWN_ITERATIONS * (LANES * math.ceil(count / LANES) * each + 2 * STEP)
+
+
+def least_of_own_interior(sample: Sample) -> float:
+    """As if the factors had no entry that the matrix lacks."""
+    stage = sample.stage
+    each = _NODE * (stage.columns + stage.rows) + _ENTRY * (len(stage.w_rows) + len(stage.t_rows))
+    return _OWN_ITERATIONS * (sample.count * each + 4 * STEP)
 
 
 def of_sparse_interior(size: int) -> float:

@@ -56,6 +56,8 @@ class Recourse:
         self._stages: BoundedCache[tuple[SecondStage, bool], _Prepared]
         self._stages = BoundedCache(tuning.STAGES_KEPT)
         self._relaxations: BoundedCache[SecondStage, Relaxation] = BoundedCache(tuning.STAGES_KEPT)
+        # The mean work of an LP in the latest first pass over a sample
+        self.first_lp_work = 0.0
         # Ranks must decide together. One process loads the kernels only when it needs them.
         self._has_kernels = loader.has_kernels(run) if run.team.size > 1 else None
 

@@ -65,6 +65,14 @@ class Oracle:
     def has_pool(self) -> bool:
         return bool(self._pool)
 
+    @property
+    def has_kernels(self) -> bool:
+        return self._recourse.has_kernels
+
+    def work_of_first_pass(self) -> float:
+        """As the last sample's first pass foretells it; zero once this one's has begun."""
+        return 0.0 if self._started else self._recourse.first_lp_work * self.sample.count
+
     def ask(self, x: Floats, target: float = math.inf) -> Reply:
         """The exact reply, unless a cheap cut already shows a value above `target`."""
         return self._estimate(self._sources, x, target) or self.solve(x)
@@ -127,8 +135,8 @@ class Oracle:
     def solve(self, x: Floats) -> Reply:
         """The exact reply, from a pass over all the LPs."""
         with self._run.timed("recourse"):
-            if not self._started:
-                self._started = True
+            is_first, self._started = not self._started, True
+            if is_first:
                 self._solver.choose_first_bases(x, self._pool or None)
             listeners = [source.observe(x, self._solver.solved) for source in self._sources]
 
@@ -136,7 +144,11 @@ class Oracle:
                 for listener in filter(None, listeners):
                     listener(first, last)
 
+            before = self._run.counters["lp_work"]
             reply = self._replies.exact(x, self._solver.solve(x, tell))
+            if is_first:
+                spent = sum(self._run.team.exchange(self._run.counters["lp_work"] - before))
+                self._recourse.first_lp_work = spent / self.sample.count
         self._was_feasible |= math.isfinite(reply.value)
         self._known_costs[digest(x)] = reply.value
         return reply

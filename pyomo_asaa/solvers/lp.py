@@ -13,7 +13,7 @@ TOLERANCE, LOOSE_TOLERANCE = 1e-9, 1e-7
 # An answer is final if its duals prove it to this share of the objective's terms.
 ACCURACY = 1e-9
 # An interior point's duals need prove only this share.
-_INTERIOR_ACCURACY = 2e-7
+INTERIOR_ACCURACY = 2e-7
 # A ray must fall by more than this.
 _LEAST_DESCENT = 1e-10
 
@@ -53,7 +53,7 @@ def solve_by_interior_point(lp: LinearProgram, run: Run, method: str = "hipo") -
             # After presolve, HiGHS calls an interior point unknown. Its check is ours anyway.
             if outcome not in (Outcome.OPTIMAL, Outcome.UNKNOWN) or not solver.has_duals():
                 break
-            if is_tight(lp, answer := solver.answer(lp), _INTERIOR_ACCURACY):
+            if is_tight(lp, answer := solver.answer(lp), INTERIOR_ACCURACY):
                 return answer
     return solve_lp(lp, run)
 

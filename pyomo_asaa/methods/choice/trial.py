@@ -17,15 +17,22 @@ _SPEEDING_UP = 1.5
 class Rival:
     """A method that may take over from the decomposition, on whose oracle it is made.
 
-    Both predictions take the relative gap to reach. `least_work` costs nothing to make. `work` is
-    inf if the method does not suit the sample.
+    Its `predictions` of its work take the relative gap to reach. Each is closer, no lower and
+    dearer to make than the one before. The first costs nothing, and the last is inf if the method
+    does not suit the sample.
     """
 
     name: str
-    make: Callable[[CutSearch], CutSearch]
-    least_work: Callable[[float], float]
-    work: Callable[[float], float]
+    make: Callable[[], CutSearch]
+    predictions: Sequence[Callable[[float], float]]
     can_pause: bool = False
+
+    def work(self, relative_gap: float, limit: float = math.inf) -> float:
+        """Or inf, as soon as a prediction reaches the limit."""
+        for predict in self.predictions:
+            if not (predicted := predict(relative_gap)) < limit:
+                return math.inf
+        return predicted
 
 
 class Overtaken(Exception):
@@ -100,10 +107,14 @@ class Trial:
                 self._hand_to(rival)
                 raise Overtaken
         paused = [other for other in self._turns if other is not turn]
-        least = min((rival.least_work(relative_gap) for rival in self._rivals), default=math.inf)
+        least = min(
+            (rival.predictions[0](relative_gap) for rival in self._rivals), default=math.inf
+        )
         least = min([least, *(self._outlook(other) for other in paused)])
         # The trend needs a mark from before the first decision.
         total = sum(other.spent for other in self._turns)
+        if turn is self._turns[0]:
+            self._spare_first_pass(relative_gap)
         if turn.spent < self._next_review or total < tuning.TRIAL_SHARE * least / 2:
             return
         self._next_review = tuning.REVIEW_SPACING * turn.spent
@@ -116,13 +127,26 @@ class Trial:
             (self._outlook(other), turn.spent - self._turn_began, other) for other in paused
         ]
         for rival in self._rivals:
-            if rival.least_work(relative_gap) < min(turn.remaining, total / tuning.TRIAL_SHARE):
-                offers.append((rival.work(relative_gap), total, rival))
+            limit = min(turn.remaining, total / tuning.TRIAL_SHARE)
+            offers.append((rival.work(relative_gap, limit), total, rival))
         promise, gone, other = min(offers, key=lambda offer: offer[0], default=(math.inf, 0, turn))
         is_settled = len(turn.marks) >= tuning.FEWEST_REVIEWS or not paused
         if promise < turn.remaining and gone >= tuning.TRIAL_SHARE * promise and is_settled:
             self._run.on_choice(self._reason(other.name, promise, total))
             self._hand_to(other)
+            raise Overtaken
+
+    def _spare_first_pass(self, relative_gap: float) -> None:
+        """The LPs of a subsample may show that the decomposition's first pass alone would lose."""
+        ahead = self.method.oracle.work_of_first_pass()
+        offers = [(r.work(relative_gap, ahead), r) for r in self._rivals if not r.can_pause]
+        promise, rival = min(offers, key=lambda offer: offer[0], default=(math.inf, None))
+        if rival is not None and promise < ahead:
+            self._run.on_choice(
+                f"Changing to {rival.name}, which should need {promise / ahead:.2g} times the work "
+                "of a first pass over the LPs."
+            )
+            self._hand_to(rival)
             raise Overtaken
 
     def withdraw(self) -> bool:
@@ -152,7 +176,7 @@ class Trial:
     def _hand_to(self, other: "Rival | _Turn") -> None:
         if isinstance(other, Rival):
             self._rivals.remove(other)
-            other = _Turn(other.name, other.make(self._turns[0].method))
+            other = _Turn(other.name, other.make())
             self._turns.append(other)
         self._run.count_once("changes_of_method")
         self._favourites.clear()

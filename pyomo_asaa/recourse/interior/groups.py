@@ -55,7 +55,7 @@ class Groups:
         self.owner, is_upper = np.nonzero(np.column_stack(sides)[self._order])
         bound_start = np.searchsorted(self.owner, np.arange(pattern.inner + 1)).astype(np.int32)
 
-        own_entries = int(pattern.column_start[pattern.inner])
+        own_entries = pattern.own_entries
         lengths = dict.fromkeys(_LANE_TABLES, pattern.nodes)
         lengths.update(dict.fromkeys(_BY_BOUND, len(self.owner)))
         lengths.update(cells=pattern.cells.nnz, loaded=pattern.cells.nnz, factor=own_entries)

@@ -7,25 +7,22 @@ import numpy as np
 from pyomo_asaa.recourse.interior import factors, group, steps, tuning
 from pyomo_asaa.recourse.interior.groups import Groups, Nodes
 from pyomo_asaa.recourse.interior.lanes import LANES
-from pyomo_asaa.recourse.interior.pattern import Pattern
+from pyomo_asaa.recourse.interior.structure import Structure
 from pyomo_asaa.solvers.interface import LinearProgram
-from pyomo_asaa.support.arrays import Floats, Ints
+from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.parallel import Team
 from pyomo_asaa.support.runtime import Run
 
 
 class BlockLp(NamedTuple):
-    """An LP whose columns, and whose rows, are those of `first` and then each scenario's in turn.
+    """An LP whose columns, and whose rows, are the first stage's and then each scenario's in turn.
 
-    `cells` has a row for each scenario, in the order of the pattern's ends. `linked` lists the
-    first-stage variables in its border.
+    `cells` has a row for each scenario: its cells of W, and then of T.
     """
 
     whole: LinearProgram
-    first: LinearProgram
-    pattern: Pattern
+    structure: Structure
     cells: Floats
-    linked: Ints
 
 
 class NewtonSystem:
@@ -36,25 +33,24 @@ class NewtonSystem:
     """
 
     def __init__(self, lp: BlockLp, run: Run) -> None:
-        self.lp, self.dials = lp, np.zeros(group.DIALS)
+        structure, self.dials = lp.structure, np.zeros(group.DIALS)
         self.dials[group.PADDING] = tuning.PADDING
-        self.weight = float(len(lp.cells)) ** tuning.ROOT_POWER
+        self.weight = len(lp.cells) ** tuning.FIRST_STAGE_POWER
         first_nodes, nodes = _nodes(lp)
+        # Copies share a scenario's cost, but each of the root's lanes is to have it whole.
         first_nodes.cost[:] *= LANES / self.weight
-        self.scenarios = Groups(lp.pattern, nodes, self.dials, run, run.team)
-        for number, scenarios in enumerate(self.scenarios.scenarios):
-            self.scenarios.now.cells[number] = lp.cells[scenarios][:, lp.pattern.cells.data].T
-        own, (rows, columns) = lp.first.matrix.tocoo(), lp.first.matrix.shape
-        ends = zip((columns + own.row, own.col), (lp.linked[e] for e in lp.pattern.schur_ends))
-        first, second = (np.append(*pair) for pair in ends)
-        pattern = Pattern((first, second), columns, rows, 0, run)
+        self.scenarios = Groups(structure.scenario, nodes, self.dials, run, run.team)
+        cells = lp.cells[self.scenarios.scenarios].take(structure.scenario.cells.data, axis=2)
+        self.scenarios.now.cells[:] = cells.swapaxes(1, 2)
+        pattern, own = structure.root, structure.first.tocoo()
         self.root = Groups(pattern, first_nodes, self.dials, run, Team())
         places = np.argsort(pattern.cells.data)
         for table in (self.root.now.cells, self.root.now.loaded):
             table[0, places[: own.nnz]] = own.data[:, None]
         self._schur_places = places[own.nnz :]
-        self._border = slice(lp.pattern.inner, None)
-        self._linked = pattern.place[lp.linked[np.argsort(lp.pattern.place[self._border])]]
+        self._border = slice(structure.scenario.inner, None)
+        in_order = np.argsort(structure.scenario.place[self._border])
+        self._linked = pattern.place[structure.stage.linked[in_order]]
         self.both = self.root, self.scenarios
 
     def measure(self) -> Floats:
@@ -96,6 +92,12 @@ class NewtonSystem:
         for groups in self.both:
             groups.swap_directions()
 
+    def forget_directions(self) -> None:
+        """After an overflow, which a weight of zero would not wipe out."""
+        for now in (groups.now for groups in self.both):
+            for table in (now.aim, now.last_aim, now.slack_step, now.last_slack_step):
+                table[:] = 0.0
+
     def take_step(self, primal: float, dual: float) -> None:
         self.dials[[group.PRIMAL_STEP, group.DUAL_STEP]] = primal, dual
         for groups in self.both:
@@ -104,14 +106,12 @@ class NewtonSystem:
 
     def point(self) -> tuple[Floats, Floats]:
         """The columns' values and the rows' duals, as in the whole LP."""
-        own = self.root.now.unknown[0, self.root.pattern.place, 0]
-        others, width = (
-            self.scenarios.by_scenario(self.scenarios.now.unknown),
-            len(self.lp.first.cost),
-        )
-        is_row = self.lp.pattern.is_row[: self.lp.pattern.inner]
-        values = np.append(own[:width], others[:, ~is_row] / self.scenarios.copies[:, None])
-        return values, np.append(self.weight * own[width:], others[:, is_row])
+        root, scenarios = self.root, self.scenarios
+        own, is_own_row = root.now.unknown[0, root.pattern.place, 0], root.pattern.is_row
+        others = scenarios.by_scenario(scenarios.now.unknown)
+        is_row = scenarios.pattern.is_row[: scenarios.pattern.inner]
+        values = np.append(own[~is_own_row], others[:, ~is_row] / scenarios.copies[:, None])
+        return values, np.append(self.weight * own[is_own_row], others[:, is_row])
 
     def _passed_on(self, table: Floats) -> Floats:
         return self.scenarios.total(table[:, self._border])[:, None] / self.weight
@@ -126,7 +126,7 @@ class NewtonSystem:
 
 def _nodes(lp: BlockLp) -> tuple[Nodes, Nodes]:
     """The first stage's, and the scenarios'."""
-    whole, count, (rows, columns) = lp.whole, len(lp.cells), lp.first.matrix.shape
+    whole, count, (rows, columns) = lp.whole, len(lp.cells), lp.structure.first.shape
     pairs = (
         (whole.cost, np.zeros(len(whole.row_lower))),
         (whole.lower, whole.row_lower),

@@ -37,6 +37,7 @@ class Pattern:
         self.place: Ints = np.argsort(order).astype(np.int32)
         tree = self._trace()
         lengths = tree.column_end.astype(float)
+        self.own_entries = int(lengths[: self.inner].sum())
         self.entries, self.operations = int(lengths.sum()), math.inf
         if self.entries <= tuning.MOST_ENTRIES:
             self.operations = float(lengths[: self.inner] @ (lengths[: self.inner] + 1)) / 2

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_asaa.recourse.interior import group, tuning
 from pyomo_asaa.recourse.interior.groups import Groups
+from pyomo_asaa.recourse.interior.lanes import LANES
 from pyomo_asaa.recourse.interior.newton import NewtonSystem
 from pyomo_asaa.support.arrays import Floats
 
@@ -21,7 +22,7 @@ class Sizes(NamedTuple):
 
 def start(system: NewtonSystem) -> Sizes:
     parts = [_Start(groups) for groups in system.both]
-    system.dials[group.SOFTNESS] = tuning.FIRST_SOFTNESS
+    system.dials[group.SOFTNESS] = tuning.FREE_REGULARISATION
     system.measure()
     system.factorise()
     for part in parts:
@@ -33,20 +34,13 @@ def start(system: NewtonSystem) -> Sizes:
     system.solve()
     own, others = (part.take_duals() for part in parts)
     worst = np.maximum(own[:2], others[:2])
-    *squares, bounds = system.weight * own[2:] / group_lanes() + others[2:]
+    *squares, bounds = system.weight * own[2:] / LANES + others[2:]
     bounds = max(bounds, 1.0)
     slack, price = (max(w, math.sqrt(s / bounds)) or 1.0 for w, s in zip(worst, squares))
-    slack, price = tuning.START * slack, tuning.START_DUAL * price
     for part in parts:
         part.move_bounds(slack, price)
-    system.dials[[group.SOFTNESS, group.WIDENING]] = tuning.SOFTNESS * slack / price, slack
+    system.dials[[group.SOFTNESS, group.WIDENING]] = tuning.REGULARISATION * slack / price, slack
     return Sizes(slack, price, bounds)
-
-
-def group_lanes():
-    from pyomo_asaa.recourse.interior.lanes import LANES
-
-    return LANES
 
 
 class _Start:
@@ -63,7 +57,7 @@ class _Start:
         self.net_price = 0.0 * self.value
         self._set_point(self.net_price)
         self.now.slack[:] = 1.0
-        self._set_stiffness(1.0, tuning.FIRST_FREE_STIFFNESS)
+        self._set_stiffness(1.0, tuning.FREE_WEIGHT)
 
     def inner(self, table: Floats) -> Floats:
         return table[:, : self.now.inner]
@@ -99,10 +93,11 @@ class _Start:
         exists = self.is_loose[:, owner] & np.isfinite(room)
         self.now.slack[:] = np.where(exists, room, 0.0) + slack
         # A distant bound, such as a big M, must not outweigh all the others.
-        most = tuning.LOOSE * slack * price / self.now.slack
+        most = tuning.LARGEST_PRODUCT * slack * price / self.now.slack
         usual = np.maximum(side * self.net_price[:, owner], 0.0) + price
         self.now.price[:] = exists * np.minimum(usual, most)
-        self._set_stiffness(tuning.STIFFNESS * price / slack, tuning.FREE_STIFFNESS * price / slack)
+        unit = price / slack
+        self._set_stiffness(tuning.REGULARISATION * unit, tuning.FREE_REGULARISATION * unit)
 
     def _set_point(self, duals: Floats) -> None:
         self.inner(self.now.unknown)[:] = np.where(self.is_row, duals, self.value)
