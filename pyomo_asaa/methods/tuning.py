@@ -221,6 +221,8 @@ SOLUTIONS_TRIED = 5
 # --- The trial of methods
 # A rival gets its turn once this share of its predicted work has gone by.
 TRIAL_SHARE = 0.2
+# The package's interior-point method waits for this share, since it is often a near match.
+INTERIOR_SHARE = 0.5
 # The gap is reviewed whenever a method's work has grown by this factor.
 REVIEW_SPACING = 1.2
 # Its trend is measured since this share of that work.

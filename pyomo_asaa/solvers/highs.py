@@ -210,7 +210,9 @@ class Highs:
         return checked_answer(lp, np.array(solution.col_value), np.array(solution.row_dual))
 
     def pivots(self) -> int:
-        return max(int(self.library.getInfoValue("simplex_iteration_count")[1]), 0)
+        # Where HiGHS has no valid count, the value that it returns is whatever its memory held.
+        status, count = self.library.getInfoValue("simplex_iteration_count")
+        return max(int(count), 0) if status == highspy.HighsStatus.kOk else 0
 
     def basis(self) -> tuple[list[int], list[int]]:
         """The columns' and the rows' states, numbered: lower, basic, upper, zero, nonbasic."""

@@ -9,11 +9,14 @@ from pyomo_asaa.methods.choice.opening import Choice
 from pyomo_asaa.methods.choice.trial import Overtaken, Trial
 
 
-def changing_to(*names, after):
-    """The constants with which each of these methods takes over, after so many more passes."""
+def changing_to(*names, after, at_once=False):
+    """The constants with which each of these methods takes over, after so many more passes.
+
+    With `at_once`, those before the first decision count too.
+    """
 
     def review(trial, tolerance):
-        trial.reviews = getattr(trial, "reviews", 0) + (trial.method.best is not None)
+        trial.reviews = getattr(trial, "reviews", 0) + (at_once or trial.method.best is not None)
         turn, rest = divmod(trial.reviews, after)
         if rest == 0 and 0 < turn <= len(names) and getattr(trial, "turn", 0) < turn:
             others = {other.name: other for other in (*trial._rivals, *trial._turns)}
@@ -30,10 +33,14 @@ def changing_to(*names, after):
 
 CONTINUOUS_PATHS = {
     "extensive": ({"method": "extensive"}, {}),
-    "interior point": ({"method": "extensive"}, {methods: {"INTERIOR_POINT_SIZE": 0}}),
+    "HiPO": ({"method": "extensive"}, {methods: {"INTERIOR_POINT_SIZE": 0}}),
     "level": ({}, {}),
     "trust region": ({}, {methods: {"DEAR_ROWS": 0}}),
     "first order": ({"method": "auto"}, changing_to("the first-order method", after=1)),
+    "own interior point": (
+        {"method": "auto"},
+        changing_to("the interior-point method", after=1, at_once=True),
+    ),
     "cuts by part": ({}, {methods: {"NARROW": 0, "WIDEST_PART": 1}}),
     "parts on HiGHS": ({"oracle": "highs"}, {methods: {"NARROW": 0, "WIDEST_PART": 1}}),
 }

@@ -13,6 +13,7 @@ import pyomo_asaa as asaa
 from benchmarks.problems import planning_models
 from benchmarks.problems.integer_models import stock_and_trucks
 from common import BAKERY, newsvendor, shops, textbook_farm
+from forced_paths import CONTINUOUS_PATHS, forced
 from integer_problems import random_spec, with_params
 
 comm = MPI.COMM_WORLD
@@ -33,7 +34,12 @@ def stream(fail=lambda: False):
 
 def solved(problem, solve=asaa.solve, **options):
     result = solve(problem, seed=1, comm=comm, **options)
-    return [result.status, result.x, result.objective, result.gap_bound, result.counters["lps"]]
+    return [result.status, result.x, result.objective, result.gap_bound, result.counters.get("lps")]
+
+
+def by_interior_point(model):
+    with forced(CONTINUOUS_PATHS["own interior point"]) as options:
+        return solved(model, asaa.solve_exact, **options)
 
 
 def cause(problem):
@@ -71,6 +77,7 @@ def answers():
         "integer recourse, form": solved(with_params(spec), asaa.solve_exact, method="extensive"),
         "cuts by part": solved(shops(40, 30, must_serve=True)[0], method="benders"),
         "large LPs": solved(planning_models.river(3, 100, 5), asaa.solve_exact, rel_gap=1e-3),
+        "interior point": by_interior_point(planning_models.river(3, 300, 14)),
         "wide": solved(planning_models.assembly(160, 60, 30), asaa.solve_exact, rel_gap=1e-3),
         "rare events": solved(newsvendor(stats.lognorm(1.5), price=50), rel_gap=0.02),
         "cvar": solved(asaa.mean_cvar(bakery), rel_gap=0.01),

@@ -2,19 +2,20 @@
 
 import numpy as np
 
+from pyomo_asaa.recourse.interior.lanes import LANES
 from pyomo_asaa.recourse.native import loader
 from pyomo_asaa.recourse.simplex import records
 
 
 class Checked:
-    """A flat array without NumPy's wrapping of negative indices."""
+    """A flat array, or a table of lanes, without NumPy's wrapping of negative indices."""
 
     def __init__(self, array):
         self.array = array
 
     def __getitem__(self, index):
         assert index >= 0
-        return self.array[index]
+        return self.array[index].copy()
 
     def __setitem__(self, index, value):
         assert index >= 0
@@ -26,6 +27,7 @@ def checked_views(record, **views):
         value = getattr(record, name)
         if not isinstance(value, np.ndarray):
             return int(views[name][view]) if name in views else value
+        value = value.reshape(value.size // LANES, LANES) if value.ndim == 3 else value
         return Checked(value[views[name][view] :] if name in views else value)
 
     count = len(next(iter(views.values()))) if views else 1

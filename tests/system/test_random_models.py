@@ -20,7 +20,7 @@ from random_statements import with_creator, with_params, with_smps
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_asaa.AsaaWarning")
 BENDERS, EXTENSIVE = "Benders decomposition", "the extensive form"
-FIRST_ORDER = "the first-order method"
+FIRST_ORDER, INTERIOR = "the first-order method", "the interior-point method"
 seeds = st.integers(0, 2**32)
 
 
@@ -50,6 +50,7 @@ PATHS = {
         {methods: {"INTERIOR_POINT_SIZE": 0}, work: {"_IPX_MULTIPLE": 0}},
     ),
     "a change to the extensive form": ({"method": "auto"}, changing_to(EXTENSIVE, after=2)),
+    "a change to the interior point": ({"method": "auto"}, changing_to(INTERIOR, after=2)),
     "three changes": ({"method": "auto"}, changing_to(FIRST_ORDER, BENDERS, EXTENSIVE, after=1)),
     "near a time limit": ({}, {Run: {"is_pressed": lambda run: True}, methods: {"DEAR_ROWS": 0}}),
     "large LPs": (

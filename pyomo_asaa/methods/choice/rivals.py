@@ -55,7 +55,7 @@ def _extensive(decomposition: CutSearch, whole: GapTarget | None, run: Run) -> R
         return method
 
     predictions = [lambda gap: least, lambda gap: _if_timely(predicted(), run)]
-    return Rival("the extensive form", make, predictions)
+    return Rival("the extensive form", make, predictions, tuning.TRIAL_SHARE)
 
 
 def _interior(decomposition: CutSearch, structure: Structure, is_whole: bool, run: Run) -> Rival:
@@ -76,6 +76,7 @@ def _interior(decomposition: CutSearch, structure: Structure, is_whole: bool, ru
         "the interior-point method",
         lambda: InteriorMethod(decomposition, structure, is_whole, run),
         [lambda gap: least, lambda gap: of_scenarios(), lambda gap: _if_timely(predicted(), run)],
+        tuning.INTERIOR_SHARE,
     )
 
 
@@ -94,6 +95,7 @@ def _first_order(decomposition: CutSearch, run: Run) -> Rival:
         "the first-order method",
         lambda: FirstOrderMethod(decomposition, run),
         [predicted, lambda gap: predicted(gap) if suits() else math.inf],
+        tuning.TRIAL_SHARE,
         can_pause=True,
     )
 

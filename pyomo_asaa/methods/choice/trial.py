@@ -19,12 +19,13 @@ class Rival:
 
     Its `predictions` of its work take the relative gap to reach. Each is closer, no lower and
     dearer to make than the one before. The first costs nothing, and the last is inf if the method
-    does not suit the sample.
+    does not suit the sample. Its turn comes once a `share` of that work has gone by.
     """
 
     name: str
     make: Callable[[], CutSearch]
     predictions: Sequence[Callable[[float], float]]
+    share: float
     can_pause: bool = False
 
     def work(self, relative_gap: float, limit: float = math.inf) -> float:
@@ -107,15 +108,13 @@ class Trial:
                 self._hand_to(rival)
                 raise Overtaken
         paused = [other for other in self._turns if other is not turn]
-        least = min(
-            (rival.predictions[0](relative_gap) for rival in self._rivals), default=math.inf
-        )
-        least = min([least, *(self._outlook(other) for other in paused)])
-        # The trend needs a mark from before the first decision.
+        waits = [rival.share * rival.predictions[0](relative_gap) for rival in self._rivals]
+        waits += [tuning.TRIAL_SHARE * self._outlook(other) for other in paused]
         total = sum(other.spent for other in self._turns)
         if turn is self._turns[0]:
             self._spare_first_pass(relative_gap)
-        if turn.spent < self._next_review or total < tuning.TRIAL_SHARE * least / 2:
+        # The trend needs a mark from before the first decision.
+        if turn.spent < self._next_review or total < min(waits, default=math.inf) / 2:
             return
         self._next_review = tuning.REVIEW_SPACING * turn.spent
         method = turn.method
@@ -131,7 +130,8 @@ class Trial:
             offers.append((rival.work(relative_gap, limit), total, rival))
         promise, gone, other = min(offers, key=lambda offer: offer[0], default=(math.inf, 0, turn))
         is_settled = len(turn.marks) >= tuning.FEWEST_REVIEWS or not paused
-        if promise < turn.remaining and gone >= tuning.TRIAL_SHARE * promise and is_settled:
+        share = other.share if isinstance(other, Rival) else tuning.TRIAL_SHARE
+        if promise < turn.remaining and gone >= share * promise and is_settled:
             self._run.on_choice(self._reason(other.name, promise, total))
             self._hand_to(other)
             raise Overtaken
