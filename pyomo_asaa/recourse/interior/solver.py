@@ -8,6 +8,7 @@ import numpy as np
 from pyomo_asaa.recourse.interior import group, tuning
 from pyomo_asaa.recourse.interior.newton import BlockLp, NewtonSystem
 from pyomo_asaa.recourse.interior.start import start
+from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.runtime import Run
 
 
@@ -40,9 +41,8 @@ class InteriorPoint:
     def advance(self) -> bool:
         """Take one step, unless there is no hope of a gain."""
         system = self.system
-        # Beyond this, the products are lost in the objective's rounding.
-        is_spent = self._products <= np.finfo(float).eps * (1 + self._terms) and self._waited
-        if is_spent or self._waited > tuning.PATIENCE or not np.isfinite(self._errors()).all():
+        patience = tuning.PATIENCE if self._products > self._rounding else 0
+        if self._waited > patience or not np.isfinite(self._errors()).all():
             return False
         system.factorise()
         step = self._best_step()
@@ -61,8 +61,12 @@ class InteriorPoint:
         primal, self._dual, self._products, self._terms, _ = self.system.measure().tolist()
         self._primal = max(primal, float(self.system.dials[group.WIDENING]))
 
-    def _errors(self) -> np.ndarray:
-        return np.array([self._primal, self._dual, self._products])
+    @property
+    def _rounding(self) -> float:
+        return float(np.finfo(float).eps) * (1 + self._terms)
+
+    def _errors(self) -> Floats:
+        return np.array([self._primal, self._dual, max(self._products, self._rounding)])
 
     def _best_step(self) -> _Step:
         self.system.dials[group.KEPT] = 0.0

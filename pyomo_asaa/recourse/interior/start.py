@@ -40,7 +40,7 @@ def start(system: NewtonSystem) -> Sizes:
     for part in parts:
         part.move_bounds(slack, price)
     system.dials[[group.SOFTNESS, group.WIDENING]] = tuning.REGULARISATION * slack / price, slack
-    return Sizes(slack, price, bounds)
+    return Sizes(float(slack), float(price), float(bounds))
 
 
 class _Start:
