@@ -33,9 +33,11 @@ _BYTES_PER_NUMBER = 140
 
 
 def fits_in_memory(sample: Sample, run: Run, factor: Pattern | None = None) -> bool:
-    """With as much again to spare, beside each scenario's `factor`. All ranks ask together."""
-    factors = 0 if factor is None else 8 * factor.own_entries * (sample.count + LANES)
-    return 2 * _bytes_of(sample) + factors / run.team.size <= rank_bytes(run.team)
+    """With each scenario's `factor`, or else as much again for HiGHS's. All ranks ask together."""
+    factors = float(_bytes_of(sample))
+    if factor is not None:
+        factors = 8 * factor.own_entries * (sample.count + LANES) / run.team.size
+    return _bytes_of(sample) + factors <= rank_bytes(run.team)
 
 
 def _bytes_of(sample: Sample) -> int:

@@ -55,7 +55,7 @@ def _extensive(decomposition: CutSearch, whole: GapTarget | None, run: Run) -> R
         return method
 
     predictions = [lambda gap: least, lambda gap: _if_timely(predicted(), run)]
-    return Rival("the extensive form", make, predictions, tuning.TRIAL_SHARE)
+    return Rival("the extensive form", make, predictions, tuning.TRIAL_SHARE, whole is None)
 
 
 def _interior(decomposition: CutSearch, structure: Structure, is_whole: bool, run: Run) -> Rival:
@@ -77,6 +77,7 @@ def _interior(decomposition: CutSearch, structure: Structure, is_whole: bool, ru
         lambda: InteriorMethod(decomposition, structure, is_whole, run),
         [lambda gap: least, lambda gap: of_scenarios(), lambda gap: _if_timely(predicted(), run)],
         tuning.INTERIOR_SHARE,
+        needs_pass=not is_whole,
     )
 
 
@@ -96,6 +97,7 @@ def _first_order(decomposition: CutSearch, run: Run) -> Rival:
         lambda: FirstOrderMethod(decomposition, run),
         [predicted, lambda gap: predicted(gap) if suits() else math.inf],
         tuning.TRIAL_SHARE,
+        needs_pass=True,
         can_pause=True,
     )
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pyomo_asaa.methods import tuning, work
 from pyomo_asaa.methods.interface import Tolerance
@@ -19,13 +20,15 @@ class Rival:
 
     Its `predictions` of its work take the relative gap to reach. Each is closer, no lower and
     dearer to make than the one before. The first costs nothing, and the last is inf if the method
-    does not suit the sample. Its turn comes once a `share` of that work has gone by.
+    does not suit the sample. Its turn comes once a `share` of that work has gone by. It
+    `needs_pass` if only a pass over the LPs can price its x.
     """
 
     name: str
     make: Callable[[], CutSearch]
     predictions: Sequence[Callable[[float], float]]
     share: float
+    needs_pass: bool
     can_pause: bool = False
 
     def work(self, relative_gap: float, limit: float = math.inf) -> float:
@@ -68,6 +71,15 @@ class _Turn:
         return True
 
 
+class _Offer(NamedTuple):
+    """The work that another method promises. It may begin once `gone` has reached `wait`."""
+
+    other: Rival | _Turn
+    promise: float
+    gone: float
+    wait: float
+
+
 class Trial:
     """The decomposition goes first, since it soon has a decision.
 
@@ -107,39 +119,44 @@ class Trial:
             if is_favourite and turn.method.best and rival.work(relative_gap) < math.inf:
                 self._hand_to(rival)
                 raise Overtaken
-        paused = [other for other in self._turns if other is not turn]
-        waits = [rival.share * rival.predictions[0](relative_gap) for rival in self._rivals]
-        waits += [tuning.TRIAL_SHARE * self._outlook(other) for other in paused]
-        total = sum(other.spent for other in self._turns)
-        if turn is self._turns[0]:
-            self._spare_first_pass(relative_gap)
-        # The trend needs a mark from before the first decision.
-        if turn.spent < self._next_review or total < min(waits, default=math.inf) / 2:
+        self._spare_first_pass(relative_gap)
+        if turn.spent < self._next_review:
+            return
+        offers = self._offers(relative_gap)
+        # A review costs a master LP. The trend needs a mark from well before any turn is due.
+        if not any(2 * offer.gone >= offer.wait for offer in offers):
             return
         self._next_review = tuning.REVIEW_SPACING * turn.spent
         method = turn.method
         method.renew_bound()
         if not turn.note(method.best.value - method.lower if method.best else math.inf, allowed):
             return
-        # The best promise among the others, and the work that must have gone by before its turn
-        offers: list[tuple[float, float, Rival | _Turn]] = [
-            (self._outlook(other), turn.spent - self._turn_began, other) for other in paused
-        ]
-        for rival in self._rivals:
-            limit = min(turn.remaining, total / tuning.TRIAL_SHARE)
-            offers.append((rival.work(relative_gap, limit), total, rival))
-        promise, gone, other = min(offers, key=lambda offer: offer[0], default=(math.inf, 0, turn))
-        is_settled = len(turn.marks) >= tuning.FEWEST_REVIEWS or not paused
-        share = other.share if isinstance(other, Rival) else tuning.TRIAL_SHARE
-        if promise < turn.remaining and gone >= share * promise and is_settled:
-            self._run.on_choice(self._reason(other.name, promise, total))
-            self._hand_to(other)
+        best = min(offers, key=lambda offer: offer.promise)
+        is_settled = len(turn.marks) >= tuning.FEWEST_REVIEWS or len(self._turns) == 1
+        if best.promise < turn.remaining and best.gone >= best.wait and is_settled:
+            self._run.on_choice(self._reason(best.other.name, best.promise))
+            self._hand_to(best.other)
             raise Overtaken
+
+    @property
+    def _total(self) -> float:
+        return sum(turn.spent for turn in self._turns)
+
+    def _offers(self, relative_gap: float) -> list[_Offer]:
+        offers, total = [], self._total
+        for paused in self._turns:
+            if paused is not self._turn:
+                promise, gone = self._outlook(paused), self._turn.spent - self._turn_began
+                offers.append(_Offer(paused, promise, gone, tuning.TRIAL_SHARE * promise))
+        for rival in self._rivals:
+            promise = rival.work(relative_gap, 2 * total / rival.share)
+            offers.append(_Offer(rival, promise, total, rival.share * promise))
+        return offers
 
     def _spare_first_pass(self, relative_gap: float) -> None:
         """The LPs of a subsample may show that the decomposition's first pass alone would lose."""
         ahead = self.method.oracle.work_of_first_pass()
-        offers = [(r.work(relative_gap, ahead), r) for r in self._rivals if not r.can_pause]
+        offers = [(r.work(relative_gap, ahead), r) for r in self._rivals if not r.needs_pass]
         promise, rival = min(offers, key=lambda offer: offer[0], default=(math.inf, None))
         if rival is not None and promise < ahead:
             self._run.on_choice(
@@ -171,9 +188,9 @@ class Trial:
         """A method with no trend gets as much again as the others have had."""
         if paused.remaining < math.inf:
             return paused.remaining
-        return sum(turn.spent for turn in self._turns) + paused.spent / tuning.TRIAL_SHARE
+        return self._total + paused.spent / tuning.TRIAL_SHARE
 
-    def _hand_to(self, other: "Rival | _Turn") -> None:
+    def _hand_to(self, other: Rival | _Turn) -> None:
         if isinstance(other, Rival):
             self._rivals.remove(other)
             other = _Turn(other.name, other.make())
@@ -184,8 +201,8 @@ class Trial:
         self._turn, self._turn_began, self._next_review = other, other.spent, other.spent
         other.marks.clear()
 
-    def _reason(self, name: str, promise: float, total: float) -> str:
-        turn = self._turn
+    def _reason(self, name: str, promise: float) -> str:
+        turn, total = self._turn, self._total
         outlook = "shows no sign of closing the gap"
         if turn.remaining < math.inf:
             outlook = f"needs {turn.remaining / total:.2g} times the work so far to finish"
