@@ -113,8 +113,7 @@ def estimate_gap(
         if best is method.best:
             rivals.add(best)
         found = 0.0 if exact else candidate.value - best.value
-        usual = max(settings.SLACK_OF_TOLERANCE * tolerance, settings.SLACK_OF_GAP * found)
-        return max(usual, effort.enough * tolerance - found)
+        return max(settings.SLACK_OF_TOLERANCE * tolerance, effort.enough * tolerance - found)
 
     try:
         best = method.minimise(slack, depth=settings.FIRST_DEPTH * tolerance, cutoff=cutoff)

@@ -23,8 +23,6 @@ FEWEST_SCENARIOS = 2_000
 # --- The accuracy of a batch
 # A batch is solved to this share of the tolerance.
 SLACK_OF_TOLERANCE = 0.1
-# A batch is solved only to this share of the gap found in it, if that is looser.
-SLACK_OF_GAP = 0.05
 # A dear batch is solved only until the candidate's gap is proved within so many tolerances.
 ENOUGH = 0.35
 # A batch is dear if its scenarios have this much `SecondStage.work` in all.

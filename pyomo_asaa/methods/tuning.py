@@ -151,7 +151,7 @@ DUST = 1e-7
 # the simplex's time varies fifty-fold with the model, and cannot be predicted.
 INTERIOR_POINT_SIZE = 30_000
 # It is sure to end within a time limit that is this many times its predicted time.
-SURE_MARGIN = 4
+SURE_MARGIN = 3
 # With at least so many scenarios, a large integer form is preceded by the mean scenario's.
 SCENARIOS_FOR_MEAN_INCUMBENT = 10
 # The relative gap to which the mean scenario's form is solved.
@@ -223,6 +223,8 @@ SOLUTIONS_TRIED = 5
 TRIAL_SHARE = 0.2
 # The package's interior-point method waits for this share, since it is often a near match.
 INTERIOR_SHARE = 0.5
+# A decomposition takes at least about so many times the work of its first pass.
+FEWEST_PASSES = 3
 # The gap is reviewed whenever a method's work has grown by this factor.
 REVIEW_SPACING = 1.2
 # Its trend is measured since this share of that work.

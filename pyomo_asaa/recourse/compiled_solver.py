@@ -12,7 +12,6 @@ from pyomo_asaa.recourse import tuning
 from pyomo_asaa.recourse.highs_solver import HighsSolver
 from pyomo_asaa.recourse.interface import BasisSource, ScenariosDone, Solved, number_leading
 from pyomo_asaa.recourse.native.loader import compiled
-from pyomo_asaa.recourse.neighbours import nearest_rows, waves
 from pyomo_asaa.recourse.pool import DualPool
 from pyomo_asaa.recourse.scaled import ScaledStage
 from pyomo_asaa.recourse.scenario_lp import HighsLoop
@@ -40,7 +39,7 @@ class CompiledSolver:
         self._bases = np.zeros((self._basis_row.max(initial=-1) + 1, size), dtype=np.int8)
         self._known = np.zeros(len(sample.values), dtype=np.int8)
         self._runs = np.arange(len(sample.values) + 1) if scaled.is_large else sample.starts
-        self._in_waves = self._starts_cold = False
+        self._starts_cold = False
 
     def solve(self, x: Floats, then: ScenariosDone | None = None) -> Solved:
         self._solve_compiled(x, then)
@@ -60,9 +59,7 @@ class CompiledSolver:
             self._scaled.seed = solver._bases[0]
         if pool is None or isinstance(pool, DualPool):  # any other source has the scenarios' own
             self._starts_cold = self._is_cold_cheaper(x, pool)
-        if pool is None:
-            self._in_waves = self._scaled.is_large and not self._starts_cold
-        elif not self._starts_cold:
+        if pool is not None and not self._starts_cold:
             self._start_from_pool(x, pool)
 
     def _start_from_pool(self, x: Floats, pool: BasisSource) -> None:
@@ -107,24 +104,6 @@ class CompiledSolver:
     def _seed(self) -> Ints:
         return self._scaled.layout.slack_basis if self._scaled.seed is None else self._scaled.seed
 
-    def _waves(self) -> Iterator[Ints]:
-        """The scenarios of a pass over large LPs. Solve each lot before taking the next."""
-        sample, team, rows = self._sample, self._run.team, self._basis_row
-        in_waves, self._in_waves = self._in_waves, False
-        if not in_waves:
-            yield np.arange(len(rows))
-            return
-        solved = np.zeros(len(rows), dtype=bool)
-        for number, wave in enumerate(waves(sample, team)):
-            if number:
-                done, own = np.flatnonzero(solved & (rows >= 0)), wave[rows[wave] >= 0]
-                values = sample.gather(team, sample.values[done], done)
-                bases = sample.gather(team, self._bases[rows[done]], done)
-                self._bases[rows[own]] = bases[nearest_rows(sample.values, own, values)]
-                self._known[own] = 1
-            yield wave
-            solved[wave] = True
-
     def _adopt_basis(self, s: int, loop: HighsLoop) -> None:
         if self._basis_row[s] >= 0:
             basis = self._scaled.layout.basis_from_stage(loop.basis())
@@ -168,7 +147,7 @@ class CompiledSolver:
 
         if scaled.is_large:
             with self._halting_in_time():
-                over_scenarios(run, len(sample.values), self._waves(), work)
+                over_scenarios(run, len(sample.values), work)
         else:
             over_chunks(run, sample, scaled.stage.work, work)
         for space in scaled.workspaces.values():

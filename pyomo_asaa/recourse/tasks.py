@@ -1,10 +1,9 @@
 """Shares a sample's chunks among the threads."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.recourse import tuning
-from pyomo_asaa.support.arrays import Ints
 from pyomo_asaa.support.runtime import Run
 
 
@@ -26,19 +25,13 @@ def over_chunks(
     run.threads.each(task, range(tasks))
 
 
-def over_scenarios(
-    run: Run, count: int, waves: Iterable[Ints], work: Callable[[int, int, int], None]
-) -> None:
-    """Call `work(thread, s, s + 1)` on each of this rank's `count` scenarios, wave by wave."""
+def over_scenarios(run: Run, count: int, work: Callable[[int, int, int], None]) -> None:
+    """Call `work(thread, s, s + 1)` on each of this rank's `count` scenarios."""
 
-    def task(thread: int, numbered: tuple[int, int]) -> None:
-        number, s = numbered
+    def task(thread: int, s: int) -> None:
         run.check()
         work(thread, s, s + 1)
         if thread == 0:
-            run.on_progress(f"LP {number:,} of {count:,} in a pass")
+            run.on_progress(f"LP {s + 1:,} of {count:,} in a pass")
 
-    done = 0
-    for wave in waves:
-        run.threads.each(task, list(enumerate(wave.tolist(), done + 1)))
-        done += len(wave)
+    run.threads.each(task, range(count))

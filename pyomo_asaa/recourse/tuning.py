@@ -15,10 +15,6 @@ TASKS_PER_THREAD = 24
 # An LP with this many rows is a task of its own, starts from its own basis or the common one, and
 # is halted at the time limit.
 LARGE_LP_ROWS = 1000
-# In a first pass, a large LP starts from the nearest of about this many that are solved.
-NEIGHBOURS = 32
-# A random entry that differs among those by less than this does not count.
-LEAST_SPREAD = 1e-100
 # A sample of this many scenarios repays a trial of whether its LPs are better started cold.
 TRIAL_SCENARIOS = 100
 # An LP with fewer rows than this is too quick for that to matter.

@@ -9,7 +9,7 @@ from scipy import stats
 import pyomo_asaa as asaa
 from benchmarks.problems import business_models, planning_models
 from common import arrays_of, newsvendor, newsvendor_gap, shops
-from forced_paths import CONTINUOUS_PATHS, INTEGER_PATHS, forced
+from forced_paths import CONTINUOUS_PATHS, INTEGER_PATHS, changing_to, forced
 from pyomo_asaa.methods import tuning, work
 from pyomo_asaa.methods.audited import AuditedMethod
 from pyomo_asaa.methods.choice.trial import _Turn
@@ -18,6 +18,7 @@ from pyomo_asaa.methods.extensive.first_order import FirstOrderMethod
 from pyomo_asaa.methods.scaled_form import FormAnswer, ScaledForm
 from pyomo_asaa.model.floor import cost_floor
 from pyomo_asaa.options import resolve
+from pyomo_asaa.recourse.interior.solver import InteriorPoint
 from pyomo_asaa.recourse.oracle import Oracle
 from pyomo_asaa.solvers.interface import Outcome
 from pyomo_asaa.support.parallel import Stop, Team
@@ -55,6 +56,31 @@ def test_the_last_samples_winner_needs_no_new_trial(wide):
             method.minimise(lambda point: 1e-4 * abs(point.value), most_steps=1)
         passes.append(method.passes)
     assert passes[0] > 2 >= passes[1]
+
+
+def test_a_first_pass_that_would_lose_is_never_begun(monkeypatch, capsys):
+    problem, optimum = with_optimum(planning_models.river(5, 80, 30))
+    monkeypatch.setattr(tuning, "INTERIOR_SHARE", math.inf)
+    monkeypatch.setattr(tuning, "FEWEST_PASSES", 100)
+    result = asaa.solve_exact(problem, tee=True)
+    assert "the work of a first pass" in capsys.readouterr().out
+    assert result.objective == pytest.approx(optimum)
+
+
+def test_with_little_time_to_spare_a_pass_comes_before_the_interior_point(monkeypatch):
+    problem, _ = with_optimum(planning_models.river(5, 80, 12))
+    monkeypatch.setattr(tuning, "INTERIOR_SHARE", 1e-9)
+    monkeypatch.setattr(work, "of_own_interior", lambda pattern, count: 1e12)
+    monkeypatch.setattr(work, "is_timely", lambda run, predicted: 1e12 < predicted < 3e12)
+
+    def stop(solver):
+        raise Stop("time_limit")
+
+    monkeypatch.setattr(InteriorPoint, "advance", stop)
+    monkeypatch.setattr(_Turn, "note", lambda turn, gap, allowed: True)
+    result = asaa.solve_exact(problem, time_limit=1e4)
+    assert (result.status, result.gap_bound < math.inf) == ("time_limit", True)
+    assert asaa.evaluate(problem, result).mean == pytest.approx(result.objective)
 
 
 def test_a_limit_during_the_polishing_leaves_the_answer_exact(monkeypatch):
@@ -154,16 +180,23 @@ def with_a_clock_of_passes(monkeypatch):
         form._run.check()
         return whole(form)
 
+    def timed_iteration(solver):
+        clock[0] += 1
+        return advance(solver)
+
+    advance = InteriorPoint.advance
+    monkeypatch.setattr(InteriorPoint, "advance", timed_iteration)
     monkeypatch.setattr(Run, "elapsed", property(lambda run: clock[0]))
     monkeypatch.setattr(Oracle, "solve", timed_pass)
     monkeypatch.setattr(ScaledForm, "solve_continuous", timed_form)
     monkeypatch.setattr(work, "_SECONDS_PER_UNIT", 1.0)
 
 
+TO_INTERIOR_POINT = {"method": "auto"}, changing_to("the interior-point method", after=1)
 CASES = [
     *(
         pytest.param(p, (planning_models.assembly, 30, 40, 12), id=n)
-        for n, p in CONTINUOUS_PATHS.items()
+        for n, p in (CONTINUOUS_PATHS | {"own interior point": TO_INTERIOR_POINT}).items()
     ),
     pytest.param(INTEGER_PATHS["tree"], (planning_models.staffing, 2, 8, 12), id="tree"),
 ]

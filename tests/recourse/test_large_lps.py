@@ -13,7 +13,6 @@ from pyomo_asaa.model.scaling import Scaling
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.recourse import tuning
 from pyomo_asaa.recourse.compiled_solver import CompiledSolver
-from pyomo_asaa.recourse.neighbours import nearest_rows
 from pyomo_asaa.recourse.scaled import ScaledStage
 from pyomo_asaa.recourse.simplex import codes
 from pyomo_asaa.recourse.simplex.workspace import FRESH_STEPS
@@ -129,25 +128,15 @@ def test_a_big_m_is_not_taken_for_no_limit(big_m):
     assert status == codes.DOUBTFUL or (status, cost) == (codes.OPTIMAL, pytest.approx(-big_m))
 
 
-def test_neighbours_save_pivots_whatever_the_threads(monkeypatch):
+def test_large_lps_take_the_same_pivots_whatever_the_threads(monkeypatch):
     monkeypatch.setattr(tuning, "LARGE_LP_ROWS", 0)
     sample, x, passes = power_grid(np.random.default_rng(3), 11, 40), np.ones(1), []
-    for neighbours, threads in ((0, 1), (32, 1), (32, 2)):
-        monkeypatch.setattr(tuning, "NEIGHBOURS", neighbours)
+    for threads in (1, 2):
         solver, _, run = solver_of(sample, threads)
         with run.active():
             solver.choose_first_bases(x, None)
-            passes.append((solver.solve(x).cuts, run.counters))
-    (plain, plain_counts), (one, one_counts), (two, two_counts) = passes
-    assert one[:, 0] == pytest.approx(plain[:, 0])
-    assert one_counts["pivots"] < 0.8 * plain_counts["pivots"]
-    assert (one.tolist(), one_counts) == (two.tolist(), two_counts)
-
-
-def test_the_nearest_scenario_is_judged_by_each_entry_in_its_own_range():
-    others = np.array([[0.0, 1000.0, np.inf, 5.0], [1.0, 0.0, np.inf, 5.0]])
-    values = np.array([[0.9, 600.0, np.inf, 7.0], [0.1, 400.0, np.inf, 5.0]])
-    assert nearest_rows(values, np.arange(2), others).tolist() == [1, 0]
+            passes.append((solver.solve(x).cuts.tolist(), run.counters))
+    assert passes[0] == passes[1]
 
 
 def test_a_cold_start_is_chosen_where_it_is_less_work(monkeypatch):

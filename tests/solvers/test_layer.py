@@ -12,6 +12,7 @@ from common import ROOT, python
 from pyomo_asaa.solvers import highs
 from pyomo_asaa.solvers.checks import dual_bound, is_feasible
 from pyomo_asaa.solvers.daqp import shortest_step
+from pyomo_asaa.solvers.highs import Highs
 from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome
 from pyomo_asaa.solvers.lp import solve_by_interior_point, solve_lp
 from pyomo_asaa.solvers.milp import solve_milp
@@ -131,3 +132,9 @@ ours(), own(1), ours(), own(3), ours(), own(3)
 def test_the_users_own_solves_go_on_working_and_nothing_is_printed():
     done = python("-c", OWN_SOLVES, ROOT / "examples" / "smps" / "bakery")
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_a_solver_that_has_not_run_counts_no_pivots():
+    """HiGHS leaves the count unset then, and a stray number would steer the choice of method."""
+    lp = LinearProgram(*np.ones((3, 1)), np.ones((1, 1)), np.zeros(1), np.ones(1))
+    assert [Highs(lp, Run()).pivots() for _ in range(20)] == [0] * 20

@@ -72,10 +72,16 @@ def _interior(decomposition: CutSearch, structure: Structure, is_whole: bool, ru
             return math.inf
         return of_scenarios() + work.of_own_interior(structure.root, 1)
 
+    def if_timely(gap: float) -> float:
+        """With little time to spare, a pass first makes an answer safe, if it is the quicker."""
+        is_safe = decomposition.best is not None or oracle.work_of_first_pass() > predicted()
+        margin = 1 if is_safe else tuning.SURE_MARGIN
+        return _if_timely(margin * predicted(), run) / margin
+
     return Rival(
         "the interior-point method",
         lambda: InteriorMethod(decomposition, structure, is_whole, run),
-        [lambda gap: least, lambda gap: of_scenarios(), lambda gap: _if_timely(predicted(), run)],
+        [lambda gap: least, lambda gap: of_scenarios(), if_timely],
         tuning.INTERIOR_SHARE,
         needs_pass=not is_whole,
     )

@@ -154,14 +154,15 @@ class Trial:
         return offers
 
     def _spare_first_pass(self, relative_gap: float) -> None:
-        """The LPs of a subsample may show that the decomposition's first pass alone would lose."""
-        ahead = self.method.oracle.work_of_first_pass()
+        """The LPs of a subsample may show that the decomposition cannot win."""
+        one_pass = self.method.oracle.work_of_first_pass()
+        ahead = tuning.FEWEST_PASSES * one_pass
         offers = [(r.work(relative_gap, ahead), r) for r in self._rivals if not r.needs_pass]
         promise, rival = min(offers, key=lambda offer: offer[0], default=(math.inf, None))
         if rival is not None and promise < ahead:
             self._run.on_choice(
-                f"Changing to {rival.name}, which should need {promise / ahead:.2g} times the work "
-                "of a first pass over the LPs."
+                f"Changing to {rival.name}, which should need {promise / one_pass:.2g} times the "
+                "work of a first pass over the LPs."
             )
             self._hand_to(rival)
             raise Overtaken

@@ -38,6 +38,7 @@ class InteriorMethod(CutSearch):
     ) -> None:
         super().__init__(decomposition.domain, decomposition.oracle, run)
         self.model, self._structure, self._is_whole = decomposition.model, structure, is_whole
+        self._decomposition = decomposition
         self._answers = self._ever_closer_answers()
 
     def find_feasible(self, near: Floats) -> Incumbent:
@@ -69,6 +70,10 @@ class InteriorMethod(CutSearch):
         """The cuts know of no point as good as the method's own."""
 
     def _improve(self) -> None:
+        # A solve that is stopped gives nothing, so the decision in hand first gets its bound.
+        if self._run.has_limit and self.lower == -math.inf and self._decomposition.best:
+            self._decomposition.secure_bound()
+            self.lower = self._decomposition.lower
         with self._run.timed("interior"):
             found = next(self._answers, None)
         if found is None or found.x is None:

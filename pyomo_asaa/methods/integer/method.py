@@ -199,18 +199,22 @@ class IntegerMethod(CutSearch):
         complete, review_at, last_gap = False, tuning.FIRST_REVIEW, self._gap()
         with closing(Tree(self.model, self, self._run)) as tree:
             while not complete:
-                try:
-                    with self._run.timed("tree"):
-                        more = max(tuning.NODES_PER_STEP, int(tuning.TREE_GROWTH * tree.nodes))
-                        complete = tree.grow(tree.nodes + more)
-                finally:
-                    self.lower = max(self.lower, tree.bound)
+                complete = self._grow(tree)
                 yield
                 if can_partition and tree.nodes >= review_at and not complete:
                     if self._gap() > tuning.STALLED_TREE * last_gap:
                         can_partition = False
                         yield from self._refine_partition(on_trial=True)
                     review_at, last_gap = 2 * tree.nodes, self._gap()
+
+    def _grow(self, tree: Tree) -> bool:
+        """One step's nodes. Returns whether the search is complete."""
+        more = max(tuning.NODES_PER_STEP, int(tuning.TREE_GROWTH * tree.nodes))
+        try:
+            with self._run.timed("tree"):
+                return tree.grow(tree.nodes + more)
+        finally:
+            self.lower = max(self.lower, tree.bound)
 
     def _refine_partition(self, on_trial: bool) -> _Phase:
         """`on_trial` ends the phase if a short search does not beat the bound in hand."""

@@ -218,12 +218,7 @@ class RecourseMethod(IntegerMethod):
         self._raise_bound()
         with closing(Tree(self.model, self, self._run)) as tree:
             while not complete:
-                try:
-                    with self._run.timed("tree"):
-                        more = max(tuning.NODES_PER_STEP, int(tuning.TREE_GROWTH * tree.nodes))
-                        complete = tree.grow(tree.nodes + more)
-                finally:
-                    self.lower = max(self.lower, tree.bound)
+                complete = self._grow(tree)
                 yield
                 work = self._work(tree.nodes) - first_work
                 if work >= review_at and not complete:

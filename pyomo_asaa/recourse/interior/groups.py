@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,15 +29,19 @@ class Nodes(NamedTuple):
 
 
 class Groups:
-    """Scenarios of one pattern, shared among a team. Spare lanes repeat the first ones.
+    """Scenarios of one pattern, shared among the ranks; or the first stage, which each rank has.
 
     Groups are worked on in tasks that depend on the problem alone, and sums go task by task. So
-    no result depends on the workers. `scenarios` says which one each of this rank's lanes holds,
-    and `copies` how many lanes each has. `owner` is each bound's node.
+    no result depends on the workers. `scenarios` says which one each of this rank's lanes holds.
+    Spare lanes hold the first ones again, and `copies` counts each one's lanes. `owner` is each
+    bound's node.
     """
 
-    def __init__(self, pattern: Pattern, nodes: Nodes, dials: Floats, run: Run, team: Team) -> None:
-        self.pattern, self.nodes, self._run, self._team = pattern, nodes, run, team
+    def __init__(
+        self, pattern: Pattern, nodes: Nodes, dials: Floats, run: Run, is_root: bool
+    ) -> None:
+        self.pattern, self.nodes, self._run = pattern, nodes, run
+        self._team = team = Team() if is_root else run.team
         count, self._order = len(nodes.cost), np.argsort(pattern.place)[: pattern.inner]
         groups = -(-count // LANES)
         worthwhile = 1 + groups * (pattern.entries + pattern.nodes) // tuning.TASK_ENTRIES
@@ -53,22 +57,17 @@ class Groups:
         is_loose = nodes.lower < nodes.upper
         sides = [(is_loose & np.isfinite(side)).any(axis=0) for side in (nodes.lower, nodes.upper)]
         self.owner, is_upper = np.nonzero(np.column_stack(sides)[self._order])
-        bound_start = np.searchsorted(self.owner, np.arange(pattern.inner + 1)).astype(np.int32)
-
-        own_entries = pattern.own_entries
-        lengths = dict.fromkeys(_LANE_TABLES, pattern.nodes)
-        lengths.update(dict.fromkeys(_BY_BOUND, len(self.owner)))
-        lengths.update(cells=pattern.cells.nnz, loaded=pattern.cells.nnz, factor=own_entries)
-        lengths.update(schur=pattern.entries - own_entries, tally=group.TALLIES)
-        rows = dict.fromkeys(_LANE_TABLES, np.arange(len(own)))
-        rows.update(schur=own_task, scratch=own_task)
-        tables = {n: lane_table(rows[n].max(initial=-1) + 1, lengths[n]) for n in _LANE_TABLES}
-        if pattern.nodes > pattern.inner:
+        tables, views = _allocate(pattern, len(self.owner), own_task)
+        if not is_root:  # nothing is added to a scenario's cells
             tables["loaded"] = tables["cells"]
-        given = (
-            pattern.indices() | tables | {"bound_start": bound_start, "side": 1 - 2.0 * is_upper}
+        self.now = now = Group(
+            inner=pattern.inner,
+            nodes=pattern.nodes,
+            bound_start=np.searchsorted(self.owner, np.arange(pattern.inner + 1)).astype(np.int32),
+            side=1 - 2.0 * is_upper,
+            dials=dials,
+            **(pattern.indices() | tables),
         )
-        self.now = now = Group(inner=pattern.inner, nodes=pattern.nodes, dials=dials, **given)
         self._other = now._replace(
             step=lane_table(len(own), pattern.nodes),
             slack_step=now.last_slack_step,
@@ -76,7 +75,6 @@ class Groups:
             last_slack_step=now.slack_step,
             last_aim=now.aim,
         )
-        views = {name: rows[name] * lengths[name] for name in _LANE_TABLES}
         self._table, self._other_table = (records.pack(r, **views) for r in (now, self._other))
 
     def swap_directions(self) -> None:
@@ -112,10 +110,19 @@ class Groups:
 
     def by_scenario(self, table: Floats) -> Floats:
         """The inner nodes of all ranks, with a row for each scenario: the sum of its copies."""
-        rows = table.transpose(0, 2, 1).reshape(-1, table.shape[1])
-        own = self.scenarios.ravel(), rows.take(self.pattern.place[: self.pattern.inner], axis=1)
+        own = table.take(self.pattern.place[: self.pattern.inner], axis=1).swapaxes(1, 2)
         sums = np.zeros((len(self.copies), self.pattern.inner))
-        scenarios, rows = zip(*self._team.exchange(own))
-        for scenario, row in zip(np.concatenate(scenarios), (r for part in rows for r in part)):
-            sums[scenario] += row
+        for scenarios, rows in self._team.exchange((self.scenarios, own)):
+            for lane in np.ndindex(scenarios.shape):
+                sums[scenarios[lane]] += rows[lane]
         return sums
+
+
+def _allocate(pattern: Pattern, bounds: int, tasks: Ints) -> tuple[dict[str, Any], dict[str, Ints]]:
+    """The tables of lanes, and where each group's share of them begins. `tasks` are the groups'."""
+    lengths = dict.fromkeys(_LANE_TABLES, pattern.nodes) | dict.fromkeys(_BY_BOUND, bounds)
+    lengths.update(cells=pattern.cells.nnz, loaded=pattern.cells.nnz, factor=pattern.own_entries)
+    lengths.update(schur=pattern.entries - pattern.own_entries, tally=group.TALLIES)
+    rows = dict.fromkeys(_LANE_TABLES, np.arange(len(tasks))) | {"schur": tasks, "scratch": tasks}
+    tables = {name: lane_table(rows[name].max(initial=-1) + 1, lengths[name]) for name in lengths}
+    return tables, {name: rows[name] * lengths[name] for name in lengths}

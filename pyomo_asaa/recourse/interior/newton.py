@@ -10,7 +10,6 @@ from pyomo_asaa.recourse.interior.lanes import LANES
 from pyomo_asaa.recourse.interior.structure import Structure
 from pyomo_asaa.solvers.interface import LinearProgram
 from pyomo_asaa.support.arrays import Floats
-from pyomo_asaa.support.parallel import Team
 from pyomo_asaa.support.runtime import Run
 
 
@@ -39,11 +38,11 @@ class NewtonSystem:
         first_nodes, nodes = _nodes(lp)
         # Copies share a scenario's cost, but each of the root's lanes is to have it whole.
         first_nodes.cost[:] *= LANES / self.weight
-        self.scenarios = Groups(structure.scenario, nodes, self.dials, run, run.team)
+        self.scenarios = Groups(structure.scenario, nodes, self.dials, run, is_root=False)
         cells = lp.cells[self.scenarios.scenarios].take(structure.scenario.cells.data, axis=2)
         self.scenarios.now.cells[:] = cells.swapaxes(1, 2)
         pattern, own = structure.root, structure.first.tocoo()
-        self.root = Groups(pattern, first_nodes, self.dials, run, Team())
+        self.root = Groups(pattern, first_nodes, self.dials, run, is_root=True)
         places = np.argsort(pattern.cells.data)
         for table in (self.root.now.cells, self.root.now.loaded):
             table[0, places[: own.nnz]] = own.data[:, None]

@@ -64,7 +64,7 @@ class Pattern:
         columns = np.repeat(np.arange(self.inner, self.nodes), np.diff(starts))
         return node[self.entry_row[starts[0] :]], node[columns]
 
-    def indices(self) -> dict[str, Ints]:
+    def indices(self) -> dict[str, Any]:
         """By their names in `Group`."""
         starts = self.column_start[: self.inner + 1]
         own = np.arange(starts[-1], dtype=np.int32), self.entry_row[: starts[-1]], starts
@@ -92,7 +92,8 @@ class Pattern:
 
     def _trace(self, starts: Ints | None = None) -> Tree:
         """With the columns' `starts`, the entries are listed. Without, they are counted."""
-        below = sparse.tril(_graph(*(self.place[e] for e in self._ends), self.nodes), format="csr")
+        first, second = (self.place[end] for end in self._ends)
+        below = sparse.tril(_graph(first, second, self.nodes), format="csr")
         parent, place, mark = np.zeros((3, self.nodes + 1), np.int32)
         tree = Tree(
             self.nodes,

@@ -45,9 +45,9 @@ PRODUCT_RANGE = 10
 # --- The end
 # A point is checked once its products are below this share of the objective's terms.
 ACCURACY = 1e-8
-# Its residuals must also be below this, or else below the share ROUNDING of the first sizes.
+# Its residuals must also be below this.
 RESIDUAL = 1e-7
-# See above.
+# Among large numbers, it is enough that they are below this share of the first slacks and prices.
 ROUNDING = 1e-12
 # The method gives up after so many iterations that have not halved its error.
 PATIENCE = 25

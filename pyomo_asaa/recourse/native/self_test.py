@@ -9,10 +9,14 @@ import sys
 import numpy as np
 
 from pyomo_asaa.model.entries import Entries, Kind
+from pyomo_asaa.model.extensive import extensive_form
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.scaling import Scaling
-from pyomo_asaa.model.stages import SecondStage
+from pyomo_asaa.model.stages import FirstStage, SecondStage
 from pyomo_asaa.recourse.compiled_solver import CompiledSolver
+from pyomo_asaa.recourse.interior.newton import BlockLp
+from pyomo_asaa.recourse.interior.solver import InteriorPoint
+from pyomo_asaa.recourse.interior.structure import Structure
 from pyomo_asaa.recourse.native import loader
 from pyomo_asaa.recourse.scaled import ScaledStage
 from pyomo_asaa.support.runtime import Run
@@ -38,11 +42,27 @@ def _stage() -> SecondStage:
 
 def main() -> None:
     loader.link(sys.stdin.buffer.read())
-    stage, run = _stage(), Run()
+    if not (_simplex_is_right(_stage(), Run()) and _interior_point_is_right(_stage(), Run())):
+        raise SystemExit("The machine code gave wrong answers on the test problem.")
+
+
+def _simplex_is_right(stage: SecondStage, run: Run) -> bool:
     units = Scaling(np.ones(1), np.ones(stage.columns), np.ones(stage.rows), 1.0)
     unscaled = ScaledStage(stage, units)
     sample = Sample.from_table(stage, np.array(_DEMANDS)[:, None], np.ones(len(_DEMANDS)))
     cuts = CompiledSolver(unscaled, sample, run, math.inf, 0).solve(np.array([_CREW_HOURS])).cuts
     expected = np.column_stack([_COSTS, np.negative(_VALUES_OF_AN_HOUR)])
-    if run.counters["fallbacks"] or not np.allclose(cuts, expected):
-        raise SystemExit("The machine code gave wrong answers on the test problem.")
+    return not run.counters["fallbacks"] and np.allclose(cuts, expected)
+
+
+def _interior_point_is_right(stage: SecondStage, run: Run) -> bool:
+    """Hours are free, but no more than the crew's."""
+    first = FirstStage.from_entries({(Kind.UPPER, "", "hours"): _CREW_HOURS}, ["hours"], [False])
+    values = np.array(_DEMANDS)[:, None]
+    lp, _ = extensive_form(first, stage, values, np.ones(len(values)))
+    parts = stage.parts(stage.realise(values))
+    structure = Structure(first.matrix, stage, run)
+    solver = InteriorPoint(BlockLp(lp, structure, np.hstack([parts.w, parts.t])), run)
+    while not solver.is_nearly_optimal and solver.advance():
+        pass
+    return bool(np.isclose(lp.cost @ solver.system.point()[0], sum(_COSTS)))
