@@ -106,11 +106,13 @@ def test_what_is_not_worth_building_is_exactly_zero():
     assert (result.x["spare"], result.counters["lps"]) == (0, 0)
 
 
-@pytest.mark.parametrize("fault", ["stalls", "lies"])
+@pytest.mark.parametrize("fault", ["stalls", "lacks memory", "lies"])
 def test_the_decomposition_goes_on_if_it_fails(monkeypatch, fault):
     problem = asaa.as_problem(planning_models.river(2, 12, 5))
     if fault == "stalls":
         monkeypatch.setattr(tuning, "PATIENCE", -1)
+    elif fault == "lacks memory":
+        monkeypatch.setattr(InteriorPoint, "advance", lambda solver: np.empty(2**50))
     else:
         monkeypatch.setattr(InteriorPoint, "is_nearly_optimal", True)
         steps = iter([InteriorPoint.advance] * 3)

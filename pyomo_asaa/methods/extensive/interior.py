@@ -74,8 +74,11 @@ class InteriorMethod(CutSearch):
         if self._run.has_limit and self.lower == -math.inf and self._decomposition.best:
             self._decomposition.secure_bound()
             self.lower = self._decomposition.lower
-        with self._run.timed("interior"):
-            found = next(self._answers, None)
+        try:
+            with self._run.timed("interior"):
+                found = next(self._answers, None)
+        except MemoryError:  # the decomposition needs far less
+            raise NoProgress("The interior-point method ran out of memory.") from None
         if found is None or found.x is None:
             raise NoProgress("The interior-point method has ceased to gain.")
         self.passes += 1
