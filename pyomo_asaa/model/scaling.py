@@ -89,6 +89,7 @@ def _scaling(
 
     lower = by_variable_then_row(parts.lower, first.lower, first.row_lower)
     upper = by_variable_then_row(parts.upper, first.upper, first.row_upper)
+    _drop_left_overs(lower, upper)
     whole = ~continuous[columns]
     for sides in (lower[n + count :], upper[n + count :]):
         _cancel_big_ms(sides, rows[whole], cells[whole])
@@ -138,6 +139,13 @@ def _fineness(costs: Floats, later: int, quantities: Floats, least: float) -> fl
     ordinary = max(costs[costs <= tuning.WELL_SCALED].sum() * np.median(quantities), 1.0)
     needed = max(costs[:later].max(initial=0.0) / (tuning.DEAR_COST * ordinary), least)
     return power_of_two(max(min(needed, tuning.LARGEST_QUANTITY / quantities.max()), 1.0))
+
+
+def _drop_left_overs(lower: Floats, upper: Floats) -> None:
+    """As the unit of its row, `0.3 - 0.1 - 0.2` would be a real quantity that nothing can meet."""
+    largest = nonzero_sizes(np.append(lower, upper)).max(initial=0.0)
+    for bounds in (lower, upper):
+        bounds[np.abs(bounds) <= min(tuning.LEFT_OVER, tuning.LEFT_OVER_SHARE * largest)] = 0.0
 
 
 def _cancel_big_ms(sides: Floats, rows: Ints, cells: Floats) -> None:

@@ -8,6 +8,10 @@ WELL_SCALED = 2.0**10
 SCALING_SWEEPS = 40
 # A unit is the smallest number of its kind, unless that is this many times below the median.
 OUTLIER_RATIO = 100
+# A bound below this may be what rounding has left of a zero.
+LEFT_OVER = 1e-9
+# It is taken for that, and sets no unit, if it is also below this share of the largest bound.
+LEFT_OVER_SHARE = 1e-13
 # The unit of cost is never more than this many times below the median cost.
 WIDEST_COST_RATIO = 1e10
 # A second-stage cost is dear from this multiple of what all the ordinary ones come to.

@@ -1,11 +1,12 @@
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyomo_asaa as asaa
 from benchmarks.problems import planning_models
-from common import arrays_of, textbook_farm
+from common import arrays_of, newsvendor, textbook_farm
 from pyomo_asaa.model.scaling import find_scaling
 from random_problems import random_spec
 from random_statements import with_params
@@ -47,3 +48,18 @@ def test_odd_units_are_undone():
     truth = asaa.solve_exact(planning_models.assembly(6, 8, 3)).objective
     for method in ("benders", "extensive"):
         assert asaa.solve_exact(model, method=method).objective == pytest.approx(truth, rel=2e-6)
+
+
+@pytest.mark.parametrize("method", ["benders", "extensive"])
+@pytest.mark.parametrize("left_over", [0.3 - 0.1 - 0.2, 1e6 * 0.3 - 1e6 * (0.1 + 0.2)])
+@pytest.mark.parametrize("coefficient", [0, 1])
+def test_what_rounding_leaves_of_a_zero_is_no_quantity(method, left_over, coefficient):
+    """Taken for the unit of its row, it would make the model infeasible."""
+    model = newsvendor([6e5, 1e6, 1.4e6], price=5)
+    truth = asaa.solve_exact(model).objective
+    model.odd_unit = pyo.Constraint(expr=1e5 * model.sold <= 1e5 * model.x)
+    model.spare = pyo.Var(bounds=(0, None))
+    model.share = pyo.Param(mutable=True, initialize=coefficient)
+    model.rest = pyo.Constraint(expr=model.share * model.spare <= left_over)
+    assert left_over < 0
+    assert asaa.solve_exact(model, method=method).objective == pytest.approx(truth)
