@@ -222,8 +222,8 @@ class Options:
     method: str = _option(
         "auto",
         choice("auto", "benders", "extensive"),
-        "How each sample is solved: by Benders decomposition, or as one extensive form. "
-        "auto begins with the likelier, and changes if the other promises to be done sooner.",
+        "How each sample is solved: by Benders decomposition, or as one extensive form on HiGHS. "
+        "auto begins with the likelier, and changes if another method promises to be done sooner.",
     )
     oracle: str = _option(
         "auto",

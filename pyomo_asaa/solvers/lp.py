@@ -53,7 +53,10 @@ def solve_by_interior_point(lp: LinearProgram, run: Run, method: str = "hipo") -
             # After presolve, HiGHS calls an interior point unknown. Its check is ours anyway.
             if outcome not in (Outcome.OPTIMAL, Outcome.UNKNOWN) or not solver.has_duals():
                 break
-            if is_tight(lp, answer := solver.answer(lp), INTERIOR_ACCURACY):
+            answer = solver.answer(lp)
+            # Where next to nothing costs anything, an interior point's dust is the objective.
+            is_dust = answer.point is None or np.abs(lp.cost) @ np.abs(answer.point) < 1
+            if is_tight(lp, answer, INTERIOR_ACCURACY) and (crossover == "on" or not is_dust):
                 return answer
     return solve_lp(lp, run)
 

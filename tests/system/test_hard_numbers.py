@@ -160,3 +160,8 @@ def test_counts_in_the_billions_beside_counts_of_a_few(method):
 def test_a_miss_of_some_thousands_shows_in_a_row_of_trillions():
     found = dict(verdicts(3204, "counts and big M"))
     assert set(found.values()) <= {"right", "repaired"}
+
+
+@pytest.mark.parametrize(("seed", "path"), [(3301, "HiPO"), (21241, "own interior point")])
+def test_an_interior_point_pays_no_dust_of_the_only_penalty(seed, path):
+    assert dict(verdicts(seed, "dear"))[path] == "right"

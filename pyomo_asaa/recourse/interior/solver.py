@@ -33,7 +33,7 @@ class InteriorPoint:
     def is_nearly_optimal(self) -> bool:
         slack, price, _ = self._sizes
         return (
-            self._products <= tuning.ACCURACY * (1 + self._terms)
+            self._products <= max(tuning.ACCURACY * self._terms, tuning.ROUNDING)
             and self._primal <= max(tuning.RESIDUAL, tuning.ROUNDING * slack)
             and self._dual <= max(tuning.RESIDUAL, tuning.ROUNDING * price)
         )

@@ -47,7 +47,8 @@ PRODUCT_RANGE = 10
 ACCURACY = 1e-8
 # Its residuals must also be below this.
 RESIDUAL = 1e-7
-# Among large numbers, it is enough that they are below this share of the first slacks and prices.
+# Residuals below this share of the first slacks and prices are small enough too, and so are
+# products of this size.
 ROUNDING = 1e-12
 # The method gives up after so many iterations that have not halved its error.
 PATIENCE = 25
