@@ -17,7 +17,7 @@ from pyomo_asaa.model.scaling import Scaling, power_of_two
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.options import GapTarget
 from pyomo_asaa.recourse.interior.lanes import LANES
-from pyomo_asaa.recourse.interior.pattern import Pattern
+from pyomo_asaa.recourse.interior.pattern import FactorPattern
 from pyomo_asaa.recourse.oracle import Oracle
 from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer
 from pyomo_asaa.solvers.lp import solve_by_interior_point, solve_lp
@@ -32,7 +32,7 @@ from pyomo_asaa.support.runtime import Run
 _BYTES_PER_NUMBER = 140
 
 
-def fits_in_memory(sample: Sample, run: Run, factor: Pattern | None = None) -> bool:
+def fits_in_memory(sample: Sample, run: Run, factor: FactorPattern | None = None) -> bool:
     """With each scenario's `factor`, or else as much again for HiGHS's. All ranks ask together."""
     factors = float(_bytes_of(sample))
     if factor is not None:

@@ -12,7 +12,7 @@ import numpy as np
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.recourse.interior.lanes import LANES
-from pyomo_asaa.recourse.interior.pattern import Pattern
+from pyomo_asaa.recourse.interior.pattern import FactorPattern
 from pyomo_asaa.recourse.interior.structure import Structure
 from pyomo_asaa.support.deferred import sparse
 from pyomo_asaa.support.runtime import Run
@@ -100,7 +100,7 @@ def of_interior_iteration(structure: Structure, count: int) -> float:
     return whole / _OWN_ITERATIONS
 
 
-def of_own_interior(pattern: Pattern, count: int) -> float:
+def of_own_interior(pattern: FactorPattern, count: int) -> float:
     each = _NODE * pattern.nodes + _ENTRY * pattern.own_entries + _OPERATION * pattern.operations
     return _OWN_ITERATIONS * (LANES * math.ceil(count / LANES) * each + 2 * STEP)
 

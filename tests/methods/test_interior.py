@@ -14,7 +14,7 @@ from forced_paths import CONTINUOUS_PATHS, forced
 from pyomo_asaa.recourse.interior import factors, group, tuning
 from pyomo_asaa.recourse.interior.groups import Groups, Nodes
 from pyomo_asaa.recourse.interior.lanes import LANES
-from pyomo_asaa.recourse.interior.pattern import Pattern
+from pyomo_asaa.recourse.interior.pattern import FactorPattern
 from pyomo_asaa.recourse.interior.solver import InteriorPoint
 from pyomo_asaa.support.runtime import Run
 from uncompiled import run_uncompiled
@@ -40,7 +40,7 @@ def test_the_factors_leave_the_schur_complement_on_the_border(seed, sizes, densi
     inner = columns + rows
     first, second = np.nonzero(rng.random((rows, columns + border)) < density)
     ends = columns + first, np.where(second < columns, second, second + rows)
-    pattern, free = Pattern(ends, columns, rows, border, run), np.full((LANES, inner), np.inf)
+    pattern, free = FactorPattern(ends, columns, rows, border, run), np.full((LANES, inner), np.inf)
     nodes = Nodes(np.zeros_like(free), -free, free)
     groups = Groups(pattern, nodes, np.zeros(group.DIALS), run, is_root=False)
     matrices = np.zeros((LANES, pattern.nodes, pattern.nodes))

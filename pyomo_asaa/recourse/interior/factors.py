@@ -1,6 +1,6 @@
 """The kernels that factorise a group's Newton system as far as its border, and solve with it."""
 
-from pyomo_asaa.recourse.interior.group import PADDING, PANEL, Group
+from pyomo_asaa.recourse.interior.group import PADDING, PANEL, LaneGroup
 from pyomo_asaa.recourse.interior.lanes import Lanes, larger, spread
 from pyomo_asaa.recourse.simplex.marks import entry, inlined
 from pyomo_asaa.recourse.simplex.records import Int64s, unpack
@@ -10,7 +10,7 @@ from pyomo_asaa.recourse.simplex.records import Int64s, unpack
 def factorise_groups(table: Int64s, first: int, last: int) -> None:
     """An LDL' factorisation. A row's pivot is positive and a column's negative, in any order."""
     for number in range(first, last):
-        g = unpack(Group, table, number)
+        g = unpack(LaneGroup, table, number)
         for j in range(g.nodes):
             for p in range(g.cell_start[j], g.cell_start[j + 1]):
                 g.scratch[g.cell_row[p]] = g.loaded[p]
@@ -32,7 +32,7 @@ def factorise_groups(table: Int64s, first: int, last: int) -> None:
 
 
 @inlined
-def _apply_earlier_columns(g: Group, j: int) -> Lanes:
+def _apply_earlier_columns(g: LaneGroup, j: int) -> Lanes:
     """To column j, which is in `scratch`. Returns the size of what they add to its pivot."""
     q, end, terms = g.row_start[j], g.row_start[j + 1], spread(0.0)
     while q < end:
@@ -59,7 +59,7 @@ def _apply_earlier_columns(g: Group, j: int) -> Lanes:
 def solve_outwards(table: Int64s, first: int, last: int) -> None:
     """Take the right-hand side in `step` halfway. The border gets what that adds to its own."""
     for number in range(first, last):
-        g = unpack(Group, table, number)
+        g = unpack(LaneGroup, table, number)
         for k in range(g.inner, g.nodes):
             g.step[k] = spread(0.0)
         for k in range(g.inner):
@@ -73,7 +73,7 @@ def solve_outwards(table: Int64s, first: int, last: int) -> None:
 def solve_inwards(table: Int64s, first: int, last: int) -> None:
     """Finish the solve, from the border's solution."""
     for number in range(first, last):
-        g = unpack(Group, table, number)
+        g = unpack(LaneGroup, table, number)
         for k in range(g.inner - 1, -1, -1):
             total = spread(0.0)
             for p in range(g.column_start[k], g.column_start[k + 1]):

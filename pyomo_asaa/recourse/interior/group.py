@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pyomo_asaa.recourse.interior.lanes import LaneTable
 from pyomo_asaa.recourse.simplex.records import Doubles, Int8s, Int32s
 
-# Positions in `Group.dials`, which say what a kernel is to do. First, the primal and the dual
+# Positions in `LaneGroup.dials`, which say what a kernel is to do. First, the primal and the dual
 # step's length, and how far all bounds are still moved outwards.
 PRIMAL_STEP, DUAL_STEP, WIDENING = range(3)
 # A product of a slack and its price is aimed at the range from LOW to HIGH, but is lowered by no
@@ -18,7 +18,7 @@ LOW, HIGH, MOST_DROP, KEPT = range(3, 7)
 # A row's pivot grows by SOFTNESS, and any pivot by the share PADDING of its terms.
 SOFTNESS, PADDING, DIALS = range(7, 10)
 
-# Positions in `Group.tally`. The first two are maxima, and the others sums.
+# Positions in `LaneGroup.tally`. The first two are maxima, and the others sums.
 PRIMAL, DUAL, PRODUCTS, TERMS, CROSS_TERMS, TALLIES = range(6)
 
 FIXED = 1e100
@@ -28,7 +28,7 @@ PANEL = 4
 """So many columns of the factor are applied at once, where they have the same rows."""
 
 
-class Group(NamedTuple):
+class LaneGroup(NamedTuple):
     inner: int
     nodes: int
     is_row: Int8s

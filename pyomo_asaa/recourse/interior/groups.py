@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_asaa.recourse.interior import group, tuning
-from pyomo_asaa.recourse.interior.group import Group
+from pyomo_asaa.recourse.interior.group import LaneGroup
 from pyomo_asaa.recourse.interior.lanes import LANES, lane_table
-from pyomo_asaa.recourse.interior.pattern import Pattern
+from pyomo_asaa.recourse.interior.pattern import FactorPattern
 from pyomo_asaa.recourse.native.loader import compiled
 from pyomo_asaa.recourse.simplex import records
 from pyomo_asaa.support.arrays import Floats, Ints
 from pyomo_asaa.support.parallel import Team
 from pyomo_asaa.support.runtime import Run
 
-_LANE_TABLES = [name for name, kind in records.field_types(Group).items() if kind and kind.shape]
+_LANE_TABLES = [
+    name for name, kind in records.field_types(LaneGroup).items() if kind and kind.shape
+]
 _BY_BOUND = "slack", "price", "slack_step", "aim", "last_slack_step", "last_aim"
 
 
@@ -38,7 +40,7 @@ class Groups:
     """
 
     def __init__(
-        self, pattern: Pattern, nodes: Nodes, dials: Floats, run: Run, is_root: bool
+        self, pattern: FactorPattern, nodes: Nodes, dials: Floats, run: Run, is_root: bool
     ) -> None:
         self.pattern, self.nodes, self._run = pattern, nodes, run
         self._team = team = Team() if is_root else run.team
@@ -60,7 +62,7 @@ class Groups:
         tables, views = _allocate(pattern, len(self.owner), own_task)
         if not is_root:  # nothing is added to a scenario's cells
             tables["loaded"] = tables["cells"]
-        self.now = now = Group(
+        self.now = now = LaneGroup(
             inner=pattern.inner,
             nodes=pattern.nodes,
             bound_start=np.searchsorted(self.owner, np.arange(pattern.inner + 1)).astype(np.int32),
@@ -118,7 +120,9 @@ class Groups:
         return sums
 
 
-def _allocate(pattern: Pattern, bounds: int, tasks: Ints) -> tuple[dict[str, Any], dict[str, Ints]]:
+def _allocate(
+    pattern: FactorPattern, bounds: int, tasks: Ints
+) -> tuple[dict[str, Any], dict[str, Ints]]:
     """The tables of lanes, and where each group's share of them begins. `tasks` are the groups'."""
     lengths = dict.fromkeys(_LANE_TABLES, pattern.nodes) | dict.fromkeys(_BY_BOUND, bounds)
     lengths.update(cells=pattern.cells.nnz, loaded=pattern.cells.nnz, factor=pattern.own_entries)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_asaa.recourse.interior import tuning
 from pyomo_asaa.recourse.interior.group import PANEL
-from pyomo_asaa.recourse.interior.tree import Tree, trace_factor
+from pyomo_asaa.recourse.interior.tree import EliminationTree, trace_factor
 from pyomo_asaa.recourse.native.loader import compiled
 from pyomo_asaa.recourse.simplex import records
 from pyomo_asaa.support.arrays import Flags, Ints
@@ -16,7 +16,7 @@ from pyomo_asaa.support.deferred import sparse
 from pyomo_asaa.support.runtime import Run
 
 
-class Pattern:
+class FactorPattern:
     """Of a symmetric matrix with a cell for each pair of nodes in `ends`.
 
     The nodes are the columns, then the rows, and then a border that is never eliminated. `place`
@@ -65,7 +65,7 @@ class Pattern:
         return node[self.entry_row[starts[0] :]], node[columns]
 
     def indices(self) -> dict[str, Any]:
-        """By their names in `Group`."""
+        """By their names in `LaneGroup`."""
         starts = self.column_start[: self.inner + 1]
         own = np.arange(starts[-1], dtype=np.int32), self.entry_row[: starts[-1]], starts
         by_row = sparse.csc_array(own, (self.nodes, self.inner)).tocsr()
@@ -90,12 +90,12 @@ class Pattern:
             **{n: a.astype(np.int32, copy=False) for n, a in found.items()},
         }
 
-    def _trace(self, starts: Ints | None = None) -> Tree:
+    def _trace(self, starts: Ints | None = None) -> EliminationTree:
         """With the columns' `starts`, the entries are listed. Without, they are counted."""
         first, second = (self.place[end] for end in self._ends)
         below = sparse.tril(_graph(first, second, self.nodes), format="csr")
         parent, place, mark = np.zeros((3, self.nodes + 1), np.int32)
-        tree = Tree(
+        tree = EliminationTree(
             self.nodes,
             below.indptr.astype(np.int32),
             below.indices.astype(np.int32),

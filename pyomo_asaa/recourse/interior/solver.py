@@ -12,7 +12,7 @@ from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.runtime import Run
 
 
-class _Step(NamedTuple):
+class _Lengths(NamedTuple):
     """The primal and the dual length, and the sum of the products that they would leave."""
 
     primal: float
@@ -68,7 +68,7 @@ class InteriorPoint:
     def _errors(self) -> Floats:
         return np.array([self._primal, self._dual, max(self._products, self._rounding)])
 
-    def _best_step(self) -> _Step:
+    def _best_step(self) -> _Lengths:
         self.system.dials[group.KEPT] = 0.0
         predicted = self._corrected(0.0, 0.0, 0.0, 0.0, math.inf).products
         self.system.dials[group.KEPT] = 1.0
@@ -87,7 +87,9 @@ class InteriorPoint:
             step = other
         return step
 
-    def _corrected(self, primal: float, dual: float, low: float, high: float, drop: float) -> _Step:
+    def _corrected(
+        self, primal: float, dual: float, low: float, high: float, drop: float
+    ) -> _Lengths:
         """The longest step of the direction that brings these steps' products within a range."""
         dials, most = self.system.dials, tuning.STEP_SHARE
         dials[[group.PRIMAL_STEP, group.DUAL_STEP]] = primal, dual
@@ -95,4 +97,4 @@ class InteriorPoint:
         *shares, by_slacks, by_prices, by_both = self.system.correct_direction().tolist()
         primal, dual = (most / max(share, most) for share in shares)
         change = primal * by_slacks + dual * (by_prices + primal * by_both)
-        return _Step(primal, dual, self._products + change)
+        return _Lengths(primal, dual, self._products + change)

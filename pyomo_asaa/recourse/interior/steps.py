@@ -15,7 +15,7 @@ from pyomo_asaa.recourse.interior.group import (
     SOFTNESS,
     TERMS,
     WIDENING,
-    Group,
+    LaneGroup,
 )
 from pyomo_asaa.recourse.interior.lanes import Lanes, if_positive, larger, spread
 from pyomo_asaa.recourse.simplex.marks import entry, inlined
@@ -29,7 +29,7 @@ def measure_point(table: Int64s, first: int, last: int) -> None:
     Tallies the worst primal and dual residual, the slacks' products, and the objective's terms.
     """
     for number in range(first, last):
-        g = unpack(Group, table, number)
+        g = unpack(LaneGroup, table, number)
         primal = dual = products = terms = spread(0.0)
         for k in range(g.inner, g.nodes):
             g.product[k], g.pivot[k] = spread(0.0), spread(0.0)
@@ -59,7 +59,7 @@ def measure_point(table: Int64s, first: int, last: int) -> None:
 def aim_direction(table: Int64s, first: int, last: int) -> None:
     """Set the right-hand side that corrects the products which the last direction would give."""
     for number in range(first, last):
-        g = unpack(Group, table, number)
+        g = unpack(LaneGroup, table, number)
         for k in range(g.inner):
             for b in range(g.bound_start[k], g.bound_start[k + 1]):
                 g.aim[b] = _aim(g, b)
@@ -78,7 +78,7 @@ def measure_direction(table: Int64s, first: int, last: int) -> None:
     It also tallies what the primal step, the dual step and both together add to the products.
     """
     for number in range(first, last):
-        g = unpack(Group, table, number)
+        g = unpack(LaneGroup, table, number)
         primal = dual = by_slacks = by_prices = by_both = spread(0.0)
         for k in range(g.inner):
             if g.bound_start[k] == g.bound_start[k + 1]:
@@ -99,7 +99,7 @@ def measure_direction(table: Int64s, first: int, last: int) -> None:
 @entry
 def take_step(table: Int64s, first: int, last: int) -> None:
     for number in range(first, last):
-        g = unpack(Group, table, number)
+        g = unpack(LaneGroup, table, number)
         primal, dual = g.dials[PRIMAL_STEP], g.dials[DUAL_STEP]
         for k in range(g.inner):
             if g.is_row[k]:
@@ -116,7 +116,7 @@ def _size(lanes: Lanes) -> Lanes:
 
 
 @inlined
-def _curvature(g: Group, k: int) -> Lanes:
+def _curvature(g: LaneGroup, k: int) -> Lanes:
     curvature = g.stiffness[k]
     for b in range(g.bound_start[k], g.bound_start[k + 1]):
         curvature = curvature + g.price[b] / g.slack[b]
@@ -124,7 +124,7 @@ def _curvature(g: Group, k: int) -> Lanes:
 
 
 @inlined
-def _pull(g: Group, k: int) -> Lanes:
+def _pull(g: LaneGroup, k: int) -> Lanes:
     """The step of the bounds' net price if the value stays. For a row, less its dual's miss."""
     pull = -g.unknown[k] if g.is_row[k] else spread(0.0)
     for b in range(g.bound_start[k], g.bound_start[k + 1]):
@@ -134,13 +134,13 @@ def _pull(g: Group, k: int) -> Lanes:
 
 
 @inlined
-def _move(g: Group, k: int) -> Lanes:
+def _move(g: LaneGroup, k: int) -> Lanes:
     """The step of a column's value, or of a row's activity."""
     return (_pull(g, k) - g.step[k]) / _curvature(g, k) if g.is_row[k] else g.step[k]
 
 
 @inlined
-def _aim(g: Group, b: int) -> Lanes:
+def _aim(g: LaneGroup, b: int) -> Lanes:
     slack, price, step, last = g.slack[b], g.price[b], g.last_slack_step[b], g.last_aim[b]
     new_price = price + g.dials[DUAL_STEP] * (last - price * step) / slack
     product = (slack + g.dials[PRIMAL_STEP] * step) * new_price

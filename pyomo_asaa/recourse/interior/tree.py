@@ -6,7 +6,7 @@ from pyomo_asaa.recourse.simplex.marks import entry
 from pyomo_asaa.recourse.simplex.records import Int32s, Int64s, unpack
 
 
-class Tree(NamedTuple):
+class EliminationTree(NamedTuple):
     nodes: int
     # The matrix below its diagonal, by row
     row_start: Int32s
@@ -24,7 +24,7 @@ class Tree(NamedTuple):
 @entry
 def trace_factor(table: Int64s, most_entries: int) -> None:
     """Gives up once there are more than `most_entries`."""
-    tree, entries = unpack(Tree, table, 0), 0
+    tree, entries = unpack(EliminationTree, table, 0), 0
     for i in range(tree.nodes):
         tree.parent[i], tree.mark[i] = tree.nodes, i
         for p in range(tree.row_start[i], tree.row_start[i + 1]):
