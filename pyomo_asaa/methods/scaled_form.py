@@ -16,7 +16,7 @@ from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.scaling import Scaling, power_of_two
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.options import GapTarget
-from pyomo_asaa.recourse.interior.lanes import LANES
+from pyomo_asaa.recourse.interior.groups import factor_bytes
 from pyomo_asaa.recourse.interior.pattern import FactorPattern
 from pyomo_asaa.recourse.oracle import Oracle
 from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer
@@ -34,10 +34,9 @@ _BYTES_PER_NUMBER = 140
 
 def fits_in_memory(sample: Sample, run: Run, factor: FactorPattern | None = None) -> bool:
     """With each scenario's `factor`, or else as much again for HiGHS's. All ranks ask together."""
-    factors = float(_bytes_of(sample))
-    if factor is not None:
-        factors = 8 * factor.own_entries * (sample.count + LANES) / run.team.size
-    return _bytes_of(sample) + factors <= rank_bytes(run.team)
+    form = _bytes_of(sample)
+    factors = form if factor is None else factor_bytes(factor, sample.count) / run.team.size
+    return form + factors <= rank_bytes(run.team)
 
 
 def _bytes_of(sample: Sample) -> int:

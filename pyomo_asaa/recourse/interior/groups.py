@@ -120,6 +120,13 @@ class Groups:
         return sums
 
 
+def factor_bytes(pattern: FactorPattern, count: int) -> int:
+    """For the factors of so many scenarios, and for the border's entries in each task."""
+    groups, border_entries = -(-count // LANES), pattern.entries - pattern.own_entries
+    tables = groups * pattern.own_entries + min(groups, tuning.MOST_TASKS) * border_entries
+    return 8 * LANES * tables
+
+
 def _allocate(
     pattern: FactorPattern, bounds: int, tasks: Ints
 ) -> tuple[dict[str, Any], dict[str, Ints]]:

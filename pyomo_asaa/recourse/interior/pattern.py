@@ -122,7 +122,7 @@ def _order(graph: Any, is_row: Flags) -> Ints:
     """
     is_bound = is_row & (np.diff(graph.indptr) <= 1)
     is_early = ~is_row & (graph @ (1.0 * ~is_bound) <= tuning.SHORT_COLUMN)
-    is_early &= graph @ (1.0 * ~is_row) == 0
+    is_early &= graph @ (1.0 * ~is_row) == 0  # the scenarios tie first-stage columns to each other
     early, rest = np.flatnonzero(is_early), np.flatnonzero(~is_bound & ~is_early)
     through = graph[rest][:, early]
     joined = sparse.csr_array(graph[rest][:, rest] + through @ through.T)
