@@ -70,7 +70,7 @@ def of_step(sample: Sample, solved_lps: bool) -> float:
 def of_master(pivots: int, rows: int, columns: int, cells: int) -> float:
     """A warm solve on the simplex. A pivot meets about as many rows as a row has cells."""
     length = cells / max(rows, 1)
-    return 20 * cells + 2 * pivots * (rows + columns + length * min(rows, length))
+    return 40 * cells + pivots * (5 * (rows + columns) + length * min(rows, length))
 
 
 def of_projection(rows: int, columns: int) -> float:

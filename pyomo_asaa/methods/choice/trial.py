@@ -132,6 +132,9 @@ class Trial:
         if not turn.note(method.best.value - method.lower if method.best else math.inf, allowed):
             return
         best = min(offers, key=lambda offer: offer.promise)
+        if turn.remaining < best.promise:  # it is believed for a while
+            due = turn.spent + min(turn.remaining, best.wait)
+            self._next_review = max(self._next_review, due)
         is_settled = len(turn.marks) >= tuning.FEWEST_REVIEWS or len(self._turns) == 1
         if best.promise < turn.remaining and best.gone >= best.wait and is_settled:
             self._run.on_choice(self._reason(best.other.name, best.promise))
