@@ -180,6 +180,18 @@ NEARLY_INTEGER = 0.02
 DIVING_SHARE = 0.25
 # A variable is fractional if it is further than this from an integer.
 FRACTIONAL = 1e-4
+# The lattice master blends the tenders that lie within so many steps of the best decision's.
+LATTICE_REACH = 2
+# It is not used if that makes more than so many points over all parts.
+LATTICE_POINTS = 60_000
+# Nor is it if a tender counts one variable more than so many times as much as another.
+LARGEST_TENDER_FACTOR = 100
+# It gives way to the other searches after so many steps without a gain.
+LATTICE_PATIENCE = 4
+# Its bound is sought if that may close the gap, or leave no more than this share of it.
+LATTICE_GAIN = 0.25
+# Its bound may lose this share of the gap allowed to the searches within the parts.
+LATTICE_SLACK = 0.1
 # The tree drops nodes that cannot gain this share of the allowed gap.
 PRUNING = 0.95
 # The tree's objective is scaled down to about this size.

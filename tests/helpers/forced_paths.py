@@ -47,7 +47,11 @@ CONTINUOUS_PATHS = {
 INTEGER_PATHS = {
     "extensive": CONTINUOUS_PATHS["extensive"],
     "tree": CONTINUOUS_PATHS["level"],
-    "tree with cuts by part": CONTINUOUS_PATHS["cuts by part"],
+    "lattice": CONTINUOUS_PATHS["cuts by part"],
+    "tree with cuts by part": (
+        {},
+        {methods: {"NARROW": 0, "WIDEST_PART": 1, "LATTICE_POINTS": 1}},
+    ),
     "partition": ({}, {methods: {"FEW_INTEGERS": 0, "FIRST_CLUSTERS": 1}}),
 }
 

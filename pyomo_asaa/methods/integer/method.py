@@ -3,16 +3,18 @@
 import math
 from collections.abc import Generator
 from contextlib import closing, suppress
+from itertools import count
 
 import numpy as np
 
 from pyomo_asaa.methods import tuning
+from pyomo_asaa.methods.integer.lattice import LatticeMaster
 from pyomo_asaa.methods.integer.partition import Partition
 from pyomo_asaa.methods.integer.tree import OutdatedTree, Tree
 from pyomo_asaa.methods.interface import Incumbent, NoProgress, Tolerance
 from pyomo_asaa.methods.masters.master_lp import MasterLp
 from pyomo_asaa.methods.masters.nearest import nearest_in_domain
-from pyomo_asaa.methods.search import CutSearch
+from pyomo_asaa.methods.search import CutSearch, Progress
 from pyomo_asaa.options import GapTarget
 from pyomo_asaa.recourse.oracle import Oracle
 from pyomo_asaa.solvers.interface import SolverAnswer
@@ -127,6 +129,8 @@ class IntegerMethod(CutSearch):
         self._widest = self._allowed_gap()
         yield from self._relax()
         yield from self._round()
+        if lattice := LatticeMaster.if_suited(self.model, self.oracle, self._run):
+            yield from self._blend(lattice)
         sample = self.oracle.sample
         size = sample.stage.work * (1 if sample.stage.fixed_recourse else sample.count)
         can_partition = size <= tuning.LARGEST_FORM
@@ -192,6 +196,30 @@ class IntegerMethod(CutSearch):
             closest = fractional[np.argsort(distance[fractional], kind="stable")]
             fixed = closest[: math.ceil(tuning.DIVING_SHARE * len(closest))]
             lower[fixed] = upper[fixed] = np.round(x[fixed])
+
+    def _blend(self, lattice: LatticeMaster) -> _Phase:
+        """Try the lattice master's points while they gain. Its bound is dear, and must pay."""
+        progress = Progress(tuning.LATTICE_PATIENCE)
+        for step in count():
+            with self._run.timed("master"):
+                blend = lattice.blend_near(self._incumbent.x)
+                if blend is None:
+                    return
+                promise = self._incumbent.value - blend.value
+                waited = progress.steps_waited(self._gap() + promise, step)
+                is_last = waited == tuning.LATTICE_PATIENCE
+                slack = tuning.LATTICE_SLACK * self._allowed_gap()
+                worthwhile = max(self._allowed_gap(), tuning.LATTICE_GAIN * self._gap())
+                if promise + slack <= worthwhile or is_last:
+                    self.lower = max(self.lower, lattice.bound(blend, slack))
+                x = lattice.whole_point(blend) if is_last else blend.x
+            self._consider(x)
+            for probe in lattice.probes(blend):
+                self._recent.clear()
+                self._learn(probe, self._ask(probe, math.inf))
+            yield
+            if is_last:
+                return
 
     def _branch(self, can_partition: bool) -> _Phase:
         """Grow one tree. If it stalls, a partition master gets one chance to do better."""
