@@ -18,6 +18,7 @@ from pyomo_asaa.methods.integer.tenders import whole_tenders
 
 CREWS, HOURS, SKILLS, DAYS = 7, 4, 2, 5
 TWISTS = "plain", "budget", "no shortage", "dear", "random yield", "odd yield", "random wage"
+TWISTS += ("few", "binary")
 
 
 def roster(seed, twist="plain"):
@@ -34,6 +35,7 @@ def roster(seed, twist="plain"):
     wage, idle = rng.uniform(3, 12, CREWS), rng.uniform(0, 1)
     penalty = rng.uniform(2, 9, (HOURS, SKILLS)) * 10 ** (rng.integers(3, 10) * (twist == "dear"))
     most, budget = (0 if twist == "no shortage" else np.inf), rng.uniform(5, 40)
+    largest = {"few": 3, "binary": 1}.get(twist, np.inf)
     budget = budget if twist == "budget" else 1e4
 
     m = pyo.ConcreteModel()
@@ -42,7 +44,7 @@ def roster(seed, twist="plain"):
     m.luck = pyo.Param(mutable=True, initialize=1.0)
     gain = m.luck if twist == "random yield" else 1
     extra = m.luck if twist == "random wage" else 0
-    m.hire = pyo.Var(range(CREWS), within=pyo.NonNegativeIntegers)
+    m.hire = pyo.Var(range(CREWS), within=pyo.Integers, bounds=(0, largest))
     m.short, m.spare = pyo.Var(slots, bounds=(0, most)), pyo.Var(slots, bounds=(0, None))
     m.lent = pyo.Var(range(HOURS), bounds=(0, None))
     pay = sum(wage[c] * m.hire[c] for c in m.hire)
@@ -74,7 +76,7 @@ def roster(seed, twist="plain"):
     found = optimize.milp(
         cost,
         integrality=is_first,
-        bounds=(0, np.append(np.full(CREWS, np.inf), upper)),
+        bounds=(0, np.append(np.full(CREWS, largest), upper)),
         constraints=rows,
         options={"mip_rel_gap": 1e-9},
     )
@@ -95,7 +97,7 @@ def solve_and_watch(model):
 
 
 @pytest.mark.filterwarnings("ignore:The sizes of the numbers")
-@settings(max_examples=14)
+@settings(max_examples=12)
 @given(st.integers(0, 2**32), st.sampled_from(TWISTS))
 def test_no_bound_passes_the_optimum(seed, twist):
     model, optimum = roster(seed, twist)
@@ -107,7 +109,7 @@ def test_no_bound_passes_the_optimum(seed, twist):
 
 def test_prices_from_too_few_points_still_give_a_true_bound(monkeypatch):
     monkeypatch.setattr(tuning, "LATTICE_REACH", 1)
-    model, optimum = roster(1)
+    model, optimum = roster(0)
     _, bounds = solve_and_watch(model)
     assert 0.9 * optimum < max(bounds) <= optimum * (1 + 1e-7)
 

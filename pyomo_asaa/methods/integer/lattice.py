@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_asaa.methods import tuning
+from pyomo_asaa.methods.domain import Domain
 from pyomo_asaa.methods.integer.tenders import Tenders, whole_tenders
 from pyomo_asaa.methods.masters.cuts import CutModel
 from pyomo_asaa.recourse.oracle import Oracle
@@ -63,6 +64,7 @@ class LatticeMaster:
         self._model, self._parts, self._run = model, parts, run
         reach = range(-tuning.LATTICE_REACH, tuning.LATTICE_REACH + 1)
         self._near = [np.array(list(product(reach, repeat=len(p.factors))), float) for p in parts]
+        self._ranges = [_range_of(part, model.domain) for part in parts]
         # The points further away that have turned out to be worth blending
         self._far = [np.zeros((0, len(part.factors))) for part in parts]
         every = sparse.identity(len(model.cost), format="csr")
@@ -85,12 +87,12 @@ class LatticeMaster:
         """None if the cuts do not suit this master, or its LP cannot be solved."""
         model, costs, values, offered = self._model, [], [], []
         is_used = np.zeros(len(model.owner), dtype=bool)
-        for number, (near, far) in enumerate(zip(self._near, self._far)):
+        for number, far in enumerate(self._far):
             cuts = np.flatnonzero((model.owner >= 0) & (model.owner % len(self._parts) == number))
             cost = self._cost(self._parts[number], cuts, x)
             if cost is None:
                 return None
-            steps = np.vstack([near, far - cost.centre])
+            steps = np.vstack([self._steps(number, cost.centre), far - cost.centre])
             is_used[cuts[cost.highest_cuts(steps)]] = True
             costs.append(cost)
             values.append(cost.at(steps))
@@ -138,16 +140,23 @@ class LatticeMaster:
             total += float(own @ cost.centre) + self._least(number, cost, own, gap)
         return total * domain.objective_unit
 
+    def _steps(self, number: int, centre: Floats) -> Floats:
+        """Those near the centre that keep each tender within its range."""
+        (lower, upper), near = self._ranges[number], self._near[number]
+        return np.asarray(near[((lower <= centre + near) & (centre + near <= upper)).all(axis=1)])
+
     def _cost(self, part: Tenders, cuts: Ints, x: Floats) -> _PartCost | None:
         """None unless each group has a cut, and all cuts are gentle ones in the tenders alone."""
         model, count = self._model, len(self._parts)
         group, rows = model.owner[cuts] // count, model.slopes[cuts]
         if len(np.unique(group)) * count < model.values:
             return None
-        own, steepest = rows[:, part.columns].toarray(), np.abs(rows.data).max(initial=0.0)
-        slopes = own @ np.linalg.pinv(part.factors)
-        left = np.abs(own - slopes @ part.factors).max(initial=0.0)
-        is_within = np.isin(rows.indices, part.columns).all()
+        places = np.searchsorted(part.columns, rows.indices).clip(max=len(part.columns) - 1)
+        own = np.zeros((len(cuts), len(part.columns)))
+        own[np.repeat(np.arange(len(cuts)), np.diff(rows.indptr)), places] = rows.data
+        slopes, steepest = own @ part.inverse, np.abs(own).max()
+        left = np.abs(own - slopes @ part.factors).max()
+        is_within = np.array_equal(part.columns[places], rows.indices)
         if not is_within or left > tuning.CANCELLATION * steepest or steepest > tuning.STEEPEST_CUT:
             return None
         whole = x[part.columns]
@@ -175,18 +184,19 @@ class LatticeMaster:
 
     def _least(self, number: int, cost: _PartCost, prices: Floats, gap: float) -> float:
         """A bound on a part's cost plus the price of its step, over every whole step."""
-        run, width = self._run, len(prices)
-        if width <= 1:
-            near = cost.at(self._near[number]) + self._near[number] @ prices
-            # A convex function of one number is least where its neighbours are no lower.
-            if not width or near[1:-1].min() <= min(near[0], near[-1]):
-                return float(near.min())
+        run, width, steps = self._run, len(prices), self._steps(number, cost.centre)
+        lower, upper = (side - cost.centre for side in self._ranges[number])
+        near = cost.at(steps) + steps @ prices
+        is_all = np.abs([lower, upper]).max() <= tuning.LATTICE_REACH
+        is_inner = np.abs(steps).sum(axis=1) < tuning.LATTICE_REACH
+        # A convex function of one number is least where its neighbours are no lower.
+        if is_all or (width == 1 and near[is_inner].min() == near.min()):
+            return float(near.min())
         groups = cost.group.max() + 1
-        lower, upper = self._range(self._parts[number])
         lp = LinearProgram(
             np.append(prices, np.ones(groups)),
-            np.append(lower - cost.centre, np.full(groups, -np.inf)),
-            np.append(upper - cost.centre, np.full(groups, np.inf)),
+            np.append(lower, np.full(groups, -np.inf)),
+            np.append(upper, np.full(groups, np.inf)),
             np.hstack([cost.slopes, -np.eye(groups)[cost.group]]),
             np.full(len(cost.constants), -np.inf),
             -cost.constants,
@@ -198,11 +208,11 @@ class LatticeMaster:
             self._far[number] = np.vstack([self._far[number], cost.centre + found.point[:width]])
         return found.bound if found.point is not None else -math.inf
 
-    def _range(self, part: Tenders) -> tuple[Floats, Floats]:
-        domain, factors = self._model.domain, part.factors
-        lower, upper = domain.lower[part.columns], domain.upper[part.columns]
-        ends = [np.select([factors > 0, factors < 0], s) for s in ((lower, upper), (upper, lower))]
-        return (factors * ends[0]).sum(axis=1), (factors * ends[1]).sum(axis=1)
+
+def _range_of(part: Tenders, domain: Domain) -> tuple[Floats, Floats]:
+    factors, lower, upper = part.factors, domain.lower[part.columns], domain.upper[part.columns]
+    ends = [np.select([factors > 0, factors < 0], s) for s in ((lower, upper), (upper, lower))]
+    return (factors * ends[0]).sum(axis=1), (factors * ends[1]).sum(axis=1)
 
 
 def _heaviest_first(steps: Floats, weights: Floats) -> Floats:

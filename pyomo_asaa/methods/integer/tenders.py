@@ -13,10 +13,11 @@ from pyomo_asaa.support.deferred import sparse
 
 
 class Tenders(NamedTuple):
-    """`factors @ x[columns]` is whole at every decision. The rows are independent."""
+    """`factors @ x[columns]` is whole at any decision. `factors @ inverse` is the identity."""
 
     columns: Ints
     factors: Floats
+    inverse: Floats
 
 
 def whole_tenders(
@@ -24,7 +25,7 @@ def whole_tenders(
 ) -> list[Tenders] | None:
     """Each part's, in the scenario of these values.
 
-    None if some part has more than `most`, or one that need not be whole.
+    None if some part has none, more than `most`, or one that need not be whole.
     """
     if not domain.is_plain_integer[stage.linked].all():
         return None
@@ -38,9 +39,9 @@ def whole_tenders(
         rows = links[np.flatnonzero(row_part == part)]
         columns = np.unique(rows.indices)
         factors = _whole_basis(rows[:, columns].toarray(), most)
-        if factors is None:
+        if factors is None or not len(factors):
             return None
-        found.append(Tenders(columns, factors))
+        found.append(Tenders(columns, factors, np.linalg.pinv(factors)))
     return found
 
 
