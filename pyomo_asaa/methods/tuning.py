@@ -192,6 +192,8 @@ LATTICE_PATIENCE = 4
 LATTICE_GAIN = 0.25
 # Its bound may lose this share of the gap allowed to the searches within the parts.
 LATTICE_SLACK = 0.1
+# Each such search ends after so many nodes, since its tenders may have no limits.
+PART_NODES = 1000
 # The tree drops nodes that cannot gain this share of the allowed gap.
 PRUNING = 0.95
 # The tree's objective is scaled down to about this size.

@@ -202,7 +202,8 @@ class LatticeMaster:
             -cost.constants,
             np.arange(width + groups) < width,
         )
-        found = run.team.from_root(solve_milp(lp, run, MilpGoal(absolute_gap=gap)))
+        goal = MilpGoal(absolute_gap=gap, is_enough=lambda so_far: so_far.nodes > tuning.PART_NODES)
+        found = run.team.from_root(solve_milp(lp, run, goal))
         run.check()
         if found.point is not None and np.abs(found.point[:width]).max() > tuning.LATTICE_REACH:
             self._far[number] = np.vstack([self._far[number], cost.centre + found.point[:width]])
