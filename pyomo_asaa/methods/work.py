@@ -14,7 +14,7 @@ from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.recourse.interior.lanes import LANES
 from pyomo_asaa.recourse.interior.pattern import FactorPattern
 from pyomo_asaa.recourse.interior.structure import Structure
-from pyomo_asaa.support.deferred import sparse
+from pyomo_asaa.support.deferred import sparse, sparse_linalg
 from pyomo_asaa.support.runtime import Run
 
 STEP = 300_000
@@ -126,8 +126,6 @@ def of_interior_methods(stage: SecondStage, count: int) -> dict[str, float]:
 
 def _factorisation_operations(stage: SecondStage) -> float:
     """Of a matrix with the pattern of one scenario's normal equations."""
-    from scipy.sparse.linalg import splu
-
     pattern: Any = stage.w_matrix(np.ones(len(stage.w_rows)))
     lengths = np.diff(pattern.indptr)
     pattern = pattern[np.flatnonzero((lengths > 1) & (lengths <= _DENSE_LINE))].tocsc()
@@ -135,5 +133,6 @@ def _factorisation_operations(stage: SecondStage) -> float:
     if not pattern.shape[0]:
         return 0.0
     normal = (pattern @ pattern.T + sparse.identity(pattern.shape[0])).tocsc()
-    factors = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    factors = sparse_linalg.splu(normal, "MMD_AT_PLUS_A", **options)
     return float((np.diff(factors.L.indptr).astype(float) ** 2).sum())

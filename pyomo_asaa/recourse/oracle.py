@@ -44,8 +44,8 @@ class Oracle:
         self._recourse = recourse
         self._run = run = recourse.run
         self._scaled, self._pool = recourse.prepare(sample, split.by_part)
-        self.scaling = self._scaled.scaling
-        self.terms = split.groups * self._scaled.blocks.parts
+        self.scaling, self.blocks = self._scaled.scaling, self._scaled.blocks
+        self.terms = split.groups * self.blocks.parts
         self.has_mean = all(run.team.exchange(bool(np.isfinite(sample.values).all())))
         if not self.has_mean:
             self._pool = None
@@ -93,7 +93,7 @@ class Oracle:
 
     def last_answers(self) -> tuple[Floats, Floats]:
         """All ranks' scenarios in the last pass: each one's cost, and its cut's scaled slopes."""
-        solved, blocks = self._solver.solved, self._scaled.blocks
+        solved, blocks = self._solver.solved, self.blocks
         columns = blocks.slot_column[blocks.slot_column >= 0]
         slopes = (
             solved.cuts[:, blocks.slot_column >= 0]
@@ -110,7 +110,7 @@ class Oracle:
             return self._costs(self._recourse.solver_for_rows(self._scaled, values, 0).solve(x))
 
     def _costs(self, solved: Solved) -> Floats:
-        costs = solved.cuts[:, self._scaled.blocks.starts[:-1]].sum(axis=1)
+        costs = solved.cuts[:, self.blocks.starts[:-1]].sum(axis=1)
         return np.where(solved.status == codes.OPTIMAL, costs * self.scaling.objective_unit, np.inf)
 
     def _estimate(self, sources: Sequence[CutSource], x: Floats, target: float) -> Reply | None:

@@ -15,6 +15,7 @@ from pyomo_asaa.methods import tuning
 from pyomo_asaa.methods.domain import Domain
 from pyomo_asaa.methods.integer.lattice import LatticeMaster
 from pyomo_asaa.methods.integer.tenders import whole_tenders
+from pyomo_asaa.model.blocks import find_blocks
 
 CREWS, HOURS, SKILLS, DAYS = 7, 4, 2, 5
 TWISTS = "plain", "budget", "no shortage", "dear", "random yield", "odd yield", "random wage"
@@ -117,7 +118,8 @@ def test_prices_from_too_few_points_still_give_a_true_bound(monkeypatch):
 @pytest.mark.parametrize(("most", "counts"), [(2, [2] * HOURS), (1, None)])
 def test_each_part_has_its_own_few_tenders(most, counts):
     first, sample = arrays_of(asaa.as_problem(roster(1)[0]))
-    parts = whole_tenders(Domain(first, np.ones(CREWS), 1.0), sample.stage, sample.values[0], most)
+    domain, blocks = Domain(first, np.ones(CREWS), 1.0), find_blocks(sample.stage, True)
+    parts = whole_tenders(domain, sample.stage, blocks, sample.values[0], most)
     assert (parts and [len(part.factors) for part in parts]) == counts
 
 
@@ -135,3 +137,6 @@ def test_shifts_are_proved_without_a_search_on_any_threads():
     assert one.status == "converged" and one.x == two.x
     assert one.counters["lattice_lps"] and not {"tree", "extensive"} & one.timings.keys()
     assert one.objective == pytest.approx(asaa.evaluate(model, one.x).mean)
+    highs = asaa.solve_exact(model, method="extensive", rel_gap=5e-3)
+    assert highs.objective - highs.gap_bound <= one.objective * (1 + 1e-9)
+    assert one.objective - one.gap_bound <= highs.objective * (1 + 1e-9)

@@ -39,8 +39,7 @@ class _PartCost(NamedTuple):
         groups = (np.flatnonzero(self.group == group) for group in range(self.group.max() + 1))
         return np.column_stack([own[heights[:, own].argmax(axis=1)] for own in groups])
 
-    def at(self, steps: Floats) -> Floats:
-        cuts = self.highest_cuts(steps)
+    def at(self, steps: Floats, cuts: Ints) -> Floats:
         rises = np.einsum("sgk,sk->s", self.slopes[cuts], steps)
         return np.asarray(self.constants[cuts].sum(axis=1) + rises)
 
@@ -80,7 +79,7 @@ class LatticeMaster:
         most = math.floor(math.log(points, 2 * tuning.LATTICE_REACH + 1))
         # Should other scenarios have other tenders, their cuts will show it.
         values = oracle.sample.representatives(run.team)[0]
-        parts = whole_tenders(model.domain, oracle.sample.stage, values, most)
+        parts = whole_tenders(model.domain, oracle.sample.stage, oracle.blocks, values, most)
         return None if parts is None else cls(model, parts, run)
 
     def blend_near(self, x: Floats) -> Blend | None:
@@ -93,9 +92,10 @@ class LatticeMaster:
             if cost is None:
                 return None
             steps = np.vstack([self._steps(number, cost.centre), far - cost.centre])
-            is_used[cuts[cost.highest_cuts(steps)]] = True
+            highest = cost.highest_cuts(steps)
+            is_used[cuts[highest]] = True
             costs.append(cost)
-            values.append(cost.at(steps))
+            values.append(cost.at(steps, highest))
             offered.append(steps)
         model.mark_active(is_used)
         lp = self._program(costs, values, offered)
@@ -186,7 +186,7 @@ class LatticeMaster:
         """A bound on a part's cost plus the price of its step, over every whole step."""
         run, width, steps = self._run, len(prices), self._steps(number, cost.centre)
         lower, upper = (side - cost.centre for side in self._ranges[number])
-        near = cost.at(steps) + steps @ prices
+        near = cost.at(steps, cost.highest_cuts(steps)) + steps @ prices
         is_all = np.abs([lower, upper]).max() <= tuning.LATTICE_REACH
         is_inner = np.abs(steps).sum(axis=1) < tuning.LATTICE_REACH
         # A convex function of one number is least where its neighbours are no lower.

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_asaa.methods import tuning
 from pyomo_asaa.methods.domain import Domain
-from pyomo_asaa.model.blocks import find_blocks
+from pyomo_asaa.model.blocks import Blocks
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.support.arrays import Floats, Ints
 from pyomo_asaa.support.deferred import sparse
@@ -21,7 +21,7 @@ class Tenders(NamedTuple):
 
 
 def whole_tenders(
-    domain: Domain, stage: SecondStage, values: Floats, most: int
+    domain: Domain, stage: SecondStage, blocks: Blocks, values: Floats, most: int
 ) -> list[Tenders] | None:
     """Each part's, in the scenario of these values.
 
@@ -29,7 +29,6 @@ def whole_tenders(
     """
     if not domain.is_plain_integer[stage.linked].all():
         return None
-    blocks = find_blocks(stage, separate_cuts=True)
     cells = stage.parts(stage.realise(values)).t, (stage.t_rows, stage.linked[stage.t_columns])
     links = sparse.csr_array(cells, (stage.rows, len(domain.lower)))
     links.eliminate_zeros()

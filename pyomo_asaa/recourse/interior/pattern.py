@@ -12,7 +12,7 @@ from pyomo_asaa.recourse.interior.tree import EliminationTree, trace_factor
 from pyomo_asaa.recourse.native.loader import compiled
 from pyomo_asaa.recourse.simplex import records
 from pyomo_asaa.support.arrays import Flags, Ints
-from pyomo_asaa.support.deferred import sparse
+from pyomo_asaa.support.deferred import sparse, sparse_linalg
 from pyomo_asaa.support.runtime import Run
 
 
@@ -135,11 +135,11 @@ def _order(graph: Any, is_row: Flags) -> Ints:
 
 def _minimum_degree(graph: Any) -> Ints:
     """SciPy gives its ordering only with a factorisation, so this asks for one that is empty."""
-    from scipy.sparse.linalg import spilu
-
     if not graph.shape[0]:
         return np.arange(0)
     matrix = (graph + sparse.diags_array(1 + graph.sum(axis=1))).tocsc()
     options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-    factors = spilu(matrix, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **options)
+    factors = sparse_linalg.spilu(
+        matrix, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **options
+    )
     return np.argsort(factors.perm_c)
