@@ -38,6 +38,7 @@ def standing(*finishes, case=THRICE):
         ([done(2), done(1, objective=90), done(8), Finish(8)], "4", "met"),
         ([Finish(10), done(5), Finish(5), Finish(5)], "≤0.5", "missed: level, 3 times"),
         ([Finish(10), Finish(99), Finish(99), Finish(99)], "None", "open: level, 3 times"),
+        ([done(2), FAILED, FAILED, FAILED], "None", "open: level, 3 times"),
         ([FAILED], "None", "missed: no right answer"),
     ],
 )
@@ -107,6 +108,18 @@ def test_peers_are_stopped_early_and_a_journal_resumes(monkeypatch, tmp_path):
     assert (run(multiple=50), started) == ("2.5", [])
     assert (run(again=True), started) == ("2.5", [OURS])
     assert (run(again=True, closing_time=0), started) == ("2.5", [])
+
+
+@pytest.mark.parametrize(
+    ("seconds", "rules", "ratio"), [(9, {}, ">10"), (9, {"multiple": 2}, ">2"), (11, {}, ">3")]
+)
+def test_a_quick_race_gives_the_peers_longer(seconds, rules, ratio, monkeypatch):
+    monkeypatch.setattr(
+        race, "in_own_process", lambda f, *_: done(seconds) if f is ours.run else None
+    )
+    one = race.Race(THRICE, race.Rules(**rules), Journal(None))
+    one.run()
+    assert str(one.standing().ratio()) == ratio
 
 
 @pytest.mark.parametrize("peer", [IPX, SIMPLEX, HIGHS, SCIP, "SCIP Benders"])

@@ -44,7 +44,8 @@ def _parser() -> argparse.ArgumentParser:
     flag(
         "--multiple",
         type=_positive,
-        help="stop a rival at this multiple of our time (default: the case's target, or 1)",
+        help="stop a rival at this multiple of our time "
+        "(default: the case's target, and at least 10 where we take under 10 s)",
     )
     flag(
         "--patience",

@@ -16,6 +16,9 @@ from benchmarks.runners.races.report import cell
 from benchmarks.runners.races.standing import OURS, Standing
 from benchmarks.runners.races.suite import Case
 
+# Where we take fewer seconds than this, the peers get at least that multiple of our time.
+QUICK_SECONDS, QUICK_MULTIPLE = 10.0, 10.0
+
 
 class Rules(NamedTuple):
     """The command's flags describe these. `closing_time` is on the monotonic clock."""
@@ -66,13 +69,16 @@ class Race:
             if self._is_open() and self._is_due(self._baseline, limit):
                 self._enter(self._baseline, limit, ours.run_checkout, checkout, name, gap, limit)
         for peer in self._peers:
-            multiple = self._rules.multiple or self.case.target.speed_up or 1
-            limit = min(self._allowance(multiple), self.standing().peer_seconds()[1])
+            limit = min(self._allowance(self._peer_multiple()), self.standing().peer_seconds()[1])
             if self._is_open() and self._is_due(peer, limit):
                 if not form_file.exists():
                     self._require_inputs()
                     in_own_process(ours.save_form, name, form_file)
                 self._enter(peer, limit, peers.run, peer, form_file, gap, limit)
+
+    def _peer_multiple(self) -> float:
+        least = QUICK_MULTIPLE if self.standing().own.seconds < QUICK_SECONDS else 1
+        return self._rules.multiple or max(self.case.target.speed_up or 1, least)
 
     def _allowance(self, multiple: float) -> float:
         """A rival's seconds. If we did not finish, it gets as many as we had."""

@@ -102,7 +102,8 @@ class Standing:
         """Whether a rival, whose time lies between `least` and `most`, needs `needed` seconds."""
         if most < needed:
             return False
-        return True if self.is_done(self.own) and least >= needed else None
+        # A rival that failed outright has no time to compare with.
+        return True if self.is_done(self.own) and needed <= least < math.inf else None
 
     def _has_less_gap(self, share: float) -> bool | None:
         """Each peer must have had as long as we did."""
