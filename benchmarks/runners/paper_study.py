@@ -18,11 +18,11 @@ from benchmarks.runners.measuring import Journal, heading, row, warm_up
 
 # As in the paper, an instance is a fixed set of scenarios, so that its optimum can be computed.
 SCENARIOS = {
-    **dict.fromkeys(deak_like.FAMILY, 50_000),
     **dict.fromkeys(("lands", "gbd"), 50_000),
     **dict.fromkeys(("cep", "pgp2", "4node", "retail", "baa99-20"), 20_000),
     "20term": 2_000,
     "ssn": 5_000,
+    **dict.fromkeys(deak_like.FAMILY, 50_000),
 }
 QUICK = ["like40x20", "like40x20H", "lands", "gbd", "cep", "pgp2"]
 
