@@ -9,7 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from common import BAKERY, ROOT, python
+from pyomo_asaa.recourse.native import store
 
+# Looked up before any test moves the cache
+KERNELS = store.find()
 SOURCES = ("setup.py", "setup.cfg", "pyproject.toml", "README.md")
 # The extensive form, which a small problem may get by default, would need no kernels.
 SOLVE = "solve", BAKERY, "--method", "benders", "--json", "--seed", 1
@@ -78,6 +81,9 @@ def test_an_install_from_git_works_with_nowhere_to_write(source, tmp_path):
     author = "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"
     for words in (["init"], ["add", "."], [*author, "commit", "-m", "source"]):
         subprocess.run(["git", *words], cwd=source, check=True, capture_output=True)
+    # The wheel's test compiles in the same build step, so this build may find the code ready.
+    if KERNELS is not None:
+        store.save(KERNELS, store.cache_folders()[0])
     environment = installed(f"git+{source.as_uri()}", tmp_path / "site")
     # A file in a folder's place stops even the superuser, whom permissions would not.
     blocked = tmp_path / "site" / "pyomo_asaa" / "recourse" / "native" / "__pycache__"
