@@ -63,7 +63,8 @@ def test_the_value_of_the_stochastic_solution_includes_the_event():
 def test_certify_sees_a_gain_that_costs_nothing_at_x(name, x):
     truth = truth_of(name)
     gap = truth.cost(x) - truth.optimum
-    assert gap <= asaa.certify(truth.problem, x, seed=1, samples=4_000).gap_bound <= 1.5 * gap
+    bounds = [asaa.certify(truth.problem, x, seed=s, samples=4_000).gap_bound for s in range(3)]
+    assert gap <= min(bounds) and np.median(bounds) <= 1.5 * gap
 
 
 def test_evaluate_includes_a_rare_gain():

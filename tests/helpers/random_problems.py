@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, optimize
 
+from reference_milp import milp
+
 
 @dataclass
 class Spec:
@@ -135,9 +137,9 @@ def extensive_optimum(spec, x=None):
     rows = spec.row_lower.ravel(), spec.row_upper.ravel()
 
     def solve(cost, bounds, sides, integer):
-        return optimize.milp(
+        return milp(
             cost,
-            constraints=(matrix, *sides),
+            constraints=[optimize.LinearConstraint(matrix, *sides)],
             bounds=bounds,
             integrality=integer,
             options={"mip_rel_gap": 0, "presolve": False, "time_limit": 20},

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import LinearConstraint
 
 import farmer
 import pyomo_asaa as asaa
@@ -16,6 +16,7 @@ from common import TEXTBOOK_PROFIT, TEXTBOOK_YIELDS, arrays_of
 from pyomo_asaa.cli import main
 from pyomo_asaa.frontends.scenario_files import models
 from pyomo_asaa.support.runtime import Run
+from reference_milp import milp
 
 MPS = """NAME shop
 ROWS
@@ -134,7 +135,7 @@ def extensive_optimum(scenarios, weights, width, integer):
     found = milp(
         np.concatenate([w * s["cost"] for w, s in zip(weights, scenarios)]),
         integrality=np.isin(range(len(lower)), integer),
-        bounds=Bounds(lower, upper),
+        bounds=(lower, upper),
         constraints=rows,
         options={"mip_rel_gap": 0},
     )
