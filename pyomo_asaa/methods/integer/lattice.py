@@ -169,7 +169,7 @@ class LatticeMaster:
         domain = self._model.domain
         own, count = domain.program(), sum(map(len, steps))
         moves = sparse.block_diag([sparse.coo_array(-each.T) for each in steps])
-        totals = sparse.block_diag([np.ones((1, len(each))) for each in steps])
+        totals = sparse.block_diag([sparse.coo_array(np.ones((1, len(each)))) for each in steps])
         sides = np.concatenate([*(cost.centre for cost in costs), np.ones(len(costs))])
         return LinearProgram(
             np.concatenate([self._model.cost, *(each - each.min() for each in values)]),
