@@ -26,6 +26,7 @@ from pyomo_asaa.options import OPTIONS, Options, declare_options, resolve
 from pyomo_asaa.problem import Problem, lazy_problem
 from pyomo_asaa.recourse.solutions import second_stage_values
 from pyomo_asaa.result import Result, Status
+from pyomo_asaa.support.loading import load, variables_named
 from pyomo_asaa.support.parallel import Stop
 from pyomo_asaa.support.runtime import Run
 from pyomo_asaa.support.version import __version__
@@ -61,6 +62,13 @@ class _Loader(SolutionLoader):
         if missing:
             raise ModelError(f"{missing[0].name!r} is second-stage; get it from solve_scenario.")
         return ComponentMap((variable, self._values[variable]) for variable in vars_to_load)
+
+    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
+        load(self.get_vars(vars_to_load).items())
+
+    def load_vars_if_any(self) -> None:
+        """Even without a solution, the values of an earlier solve become stale."""
+        load(self._values.items())
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> Any:
         if self.prices is None:
@@ -160,9 +168,8 @@ class AsaaSolver(SolverBase):
                     prices.prepare(run.remaining)
         elapsed = datetime.datetime.now(datetime.timezone.utc) - started
         results.timing_info.wall_time = max(elapsed.total_seconds(), 0.0)
-        if config.load_solutions and results.solution_loader.get_number_of_solutions():
-            results.solution_loader.load_vars()
         if config.load_solutions:
+            results.solution_loader.load_vars_if_any()
             results.solution_loader.load_import_suffixes()
         optimal = results.solution_status is SolutionStatus.optimal
         if config.raise_exception_on_nonoptimal_result and not optimal:
@@ -205,9 +212,7 @@ def _attach_values(results: Any, model: Any, program: Program, run: Run) -> None
     """Those of x, of every scenario in an extensive form, and of what follows from them."""
     result, source = results.extra_info.result, program.source
     values = result.x | result.implied
-    find = model.find_component
     if isinstance(source, WrittenSource):
-        find = source.variables.__getitem__
         try:
             _add_scenarios(values, source, run)
         except Stop:
@@ -219,7 +224,10 @@ def _attach_values(results: Any, model: Any, program: Program, run: Run) -> None
             )
             warn(message)
     values.update(program.rewriting.implied(values))
-    results.solution_loader = _Loader(model, ((find(name), v) for name, v in values.items()))
+    named = (
+        source.variables if isinstance(source, WrittenSource) else variables_named(model, values)
+    )
+    results.solution_loader = _Loader(model, ((named[name], v) for name, v in values.items()))
 
 
 def _add_scenarios(values: dict[str, float], source: WrittenSource, run: Run) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_asaa.errors import ModelError
-from pyomo_asaa.support import storage
+from pyomo_asaa.support import loading, storage
 from pyomo_asaa.support.display import Displayed, Panel, cost_rows, printable
 from pyomo_asaa.support.frames import import_pandas, values_frame
 
@@ -283,6 +283,8 @@ class Result(Displayed):
     def load_into(self, model: Any) -> None:
         """Set the first-stage variables of a Pyomo model to `x`, and those in `implied`.
 
+        All other variables are marked as stale, as after any of Pyomo's solves.
+
         Args:
             model: The model that was solved, or one with the same names.
 
@@ -295,14 +297,12 @@ class Result(Displayed):
             >>> round(m.stock.value)
             120
         """
-        variables = {name: model.find_component(name) for name in self.x}
-        for name, variable in variables.items():
-            if variable is None and name not in self.outside_xhat:
+        values = self.x | self.implied
+        variables = loading.variables_named(model, values)
+        for name in self._xhat():
+            if name not in variables:
                 raise ModelError(f"The model has no variable {name!r}; nothing was loaded.")
-        for name, value in (self.x | self.implied).items():
-            variable = variables[name] if name in variables else model.find_component(name)
-            if variable is not None:
-                variable.set_value(value, skip_validation=True)
+        loading.load((variable, values[name]) for name, variable in variables.items())
 
     def write_history(self, path: storage.PathLike) -> None:
         """Write one CSV row per outer iteration.
