@@ -15,7 +15,7 @@ import numpy as np
 from pyomo_asaa.errors import AsaaError
 from pyomo_asaa.frontends.smps.text import parse_number
 from pyomo_asaa.result import Result
-from pyomo_asaa.support.frames import split_name
+from pyomo_asaa.support.names import split_name
 
 # A value's line, variable, index and text
 _Cell = tuple[int, str, tuple[Any, ...], str]

@@ -21,7 +21,7 @@ from pyomo_asaa.model.feasibility import TOLERANCE, broken_limits, first_stage_f
 from pyomo_asaa.model.stages import FirstStage
 from pyomo_asaa.result import Result
 from pyomo_asaa.support.arrays import Floats
-from pyomo_asaa.support.frames import split_name
+from pyomo_asaa.support.names import split_name
 
 
 def as_vector(first: FirstStage, x: Any, what: str, partial: bool = False) -> Floats:
@@ -37,7 +37,9 @@ def as_vector(first: FirstStage, x: Any, what: str, partial: bool = False) -> Fl
         x = {name: v for name, v in x.items() if name not in first.set_aside}
     if is_frame(x):
         x = _without_frame(x, names)
-    entries = entries_of(dict(x.items()) if hasattr(x, "items") and not is_series(x) else x)
+    if hasattr(x, "items") and not is_series(x):  # a Var or an element may stand for its name
+        x = {getattr(k, "name", k) if hasattr(k, "ctype") else k: v for k, v in x.items()}
+    entries = entries_of(x)
     if entries.labels is not None:
         leeway = Leeway.EXTRA | Leeway.POSITION if is_series(x) else Leeway.NONE
         x = _by_label(entries, names, what, leeway | Leeway.PARTIAL if partial else leeway)

@@ -1,33 +1,10 @@
 """Values by Pyomo name, as pandas frames. The names alone give back the model's indices."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pyomo_asaa.errors import AsaaError, ModelError, suggestion
-
-_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_SEGMENT = re.compile(rf"({_QUOTED}|[^\[\].]+)(?:\[((?:{_QUOTED}|[^\]'\"])*)\])?(?:\.|$)")
-_LEVEL = re.compile(rf"{_QUOTED}|[^,]+")
-_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]?\d+)?")
-
-
-def split_name(name: str) -> tuple[str, tuple[Any, ...]]:
-    """A name's component and index: `b[1].x[a,'2']` gives `("b.x", (1, "a", "2"))`."""
-    segments = list(_SEGMENT.finditer(name))
-    if sum(len(segment[0]) for segment in segments) != len(name):
-        return name, ()
-    index = [_level(text) for segment in segments for text in _LEVEL.findall(segment[2] or "")]
-    return ".".join(segment[1] for segment in segments), tuple(index)
-
-
-def _level(text: str) -> Any:
-    """Pyomo quotes any text that could be taken for a number or for punctuation."""
-    if text[0] in "'\"":
-        return re.sub(r"\\(.)", r"\1", text[1:-1])
-    if _NUMBER.fullmatch(text):
-        return int(text) if text.lstrip("-").isdigit() else float(text)
-    return text
+from pyomo_asaa.support.names import split_name
 
 
 def import_pandas() -> Any:

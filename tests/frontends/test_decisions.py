@@ -8,7 +8,8 @@ import pytest
 
 import pyomo_asaa as asaa
 from labelled import PORTS, csv
-from pyomo_asaa.support.frames import split_name, values_frame
+from pyomo_asaa.support.frames import values_frame
+from pyomo_asaa.support.names import split_name
 
 pytestmark = pytest.mark.filterwarnings("error::pyomo_asaa.AsaaWarning")
 

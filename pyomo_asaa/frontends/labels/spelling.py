@@ -1,6 +1,7 @@
 """The spellings under which a label and an index count as the same."""
 
 import datetime
+import decimal
 import functools
 import numbers
 import re
@@ -40,8 +41,10 @@ def plain(part: Any) -> str:
             except ValueError:
                 pass
         return text.casefold()
-    if isinstance(part, np.datetime64):
+    if isinstance(part, np.datetime64 | decimal.Decimal):
         return plain(str(part))
+    if isinstance(part, datetime.timedelta):  # pandas prints its own kind in another way
+        return str(datetime.timedelta(seconds=part.total_seconds()))
     if isinstance(part, datetime.date):
         return part.isoformat().removesuffix("T00:00:00")
     if isinstance(part, float | np.floating) and float(part).is_integer():

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_asaa.errors import ModelError, suggestion
+from pyomo_asaa.errors import ModelError
 from pyomo_asaa.frontends.integrality import Integrality
+from pyomo_asaa.frontends.labels.choice import chosen_position
 from pyomo_asaa.frontends.pyomo.components import variables_in
 from pyomo_asaa.frontends.pyomo.deviations import Built, Reference
 from pyomo_asaa.frontends.pyomo.extraction import Extraction, reading, require_block
@@ -34,6 +35,8 @@ from pyomo_asaa.support.runtime import Run
 
 # Creators seed from a name's trailing digits, and may add an offset to them.
 _NUMBERS = 2**31
+# Stands for the first scenario, which is built already and might come out otherwise again.
+_PATTERN = object()
 
 
 def default_names(count: int, start: int) -> list[str]:
@@ -93,8 +96,8 @@ class Creator:
             builder = Builder(reference, self.build, self._recourse)
             return _NameStream(builder, self, pattern.probability)
 
-        def build(name: str | None, numbers_only: bool) -> Built:
-            return pattern if name is None else self.build(name, numbers_only)
+        def build(name: Any, numbers_only: bool) -> Built:
+            return pattern if name is _PATTERN else self.build(name, numbers_only)
 
         return _NameList(Builder(reference, build, self._recourse), self._names)
 
@@ -243,7 +246,7 @@ class _NameStream(ModelStream):
     def pick(self, scenario: Any, run: Run) -> Picked:
         if not isinstance(scenario, str):
             scenario = self._creator.stream_names(1, scenario_number(scenario, None))[0]
-        return self.builder.pick(scenario, zlib.crc32(scenario.encode()))
+        return self.builder.pick(scenario, zlib.crc32(str(scenario).encode()))
 
 
 class _NameList(ListedSource):
@@ -255,8 +258,7 @@ class _NameList(ListedSource):
         self._names = self.labels = names
 
     def _build_all(self, run: Run) -> Sample:
-        # None stands for the pattern, which is built already and might come out otherwise again.
-        sample, stated = self._builder.sample([None, *self._names[1:]], None, run)
+        sample, stated = self._builder.sample([_PATTERN, *self._names[1:]], None, run)
         everyone = sample.gather(run.team, np.array(stated, dtype=float))
         # Equal values, such as 1 / num_scens, are only a sample weight.
         if np.isnan(everyone).all() or (everyone[0] > 0 and (everyone == everyone[0]).all()):
@@ -271,10 +273,4 @@ class _NameList(ListedSource):
         return replace(sample, weights=np.array(stated, dtype=float) / everyone.sum())
 
     def pick(self, scenario: Any, run: Run) -> Picked:
-        if not isinstance(scenario, str):
-            scenario = self._names[scenario_number(scenario, len(self._names))]
-        if scenario not in self._names:
-            raise ModelError(
-                f"There is no scenario {scenario!r}.{suggestion(scenario, self._names)}"
-            )
-        return self._builder.pick(scenario, None)
+        return self._builder.pick(self._names[chosen_position(scenario, self._names)], None)

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
 from pyomo_asaa.errors import ModelError, suggestion, warn
+from pyomo_asaa.support.names import components_named
 
 
 def is_component(thing: Any) -> bool:
@@ -18,6 +19,10 @@ def find(model: Any, name: str, ctypes: tuple[Any, ...], what: str) -> Any:
         found = model.find_component(name)
     except Exception:  # Pyomo's parser raises errors of many kinds for a malformed name
         found = None
+    # The parser knows slices, but of indices only numbers and plain text.
+    is_exact = not isinstance(found, IndexedComponent_slice | None) and found.name == name
+    if "[" in name and not is_exact:
+        found = components_named(model, [name], ctypes).get(name, found)
     if found is None:
         known = [c.name for c in model.component_objects(ctypes)]
         if "[" in name:
@@ -48,7 +53,11 @@ def _variables(model: Any, stage: Any, what: str, with_views: bool = False) -> I
         stage = find(model, stage, (pyo.Var, pyo.Block), what)
     ctype = None if isinstance(stage, IndexedComponent_slice) else getattr(stage, "ctype", None)
     if ctype is None and isinstance(stage, Iterable):
-        for part in stage:
+        parts = list(stage)
+        elements = [part for part in parts if isinstance(part, str) and "[" in part]
+        named = components_named(model, elements, (pyo.Var, pyo.Block)) if elements else {}
+        for part in parts:
+            part = named.get(part, part) if isinstance(part, str) else part
             yield from _variables(model, part, what, with_views)
     elif ctype is None or not (ctype is pyo.Var or issubclass(ctype, pyo.Block)):
         shown = f"{stage.name!r}, a {ctype.__name__}" if ctype else repr(stage)

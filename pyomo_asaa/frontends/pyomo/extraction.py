@@ -21,6 +21,7 @@ from pyomo_asaa.frontends.pyomo.linear import Form, Linearizer, is_absent
 from pyomo_asaa.frontends.pyomo.names import KnownNames, Namer
 from pyomo_asaa.frontends.pyomo.nodes import KINDS, NUMBER, UnsupportedNodeError, shown
 from pyomo_asaa.model.entries import CONSTANT, Key, Kind
+from pyomo_asaa.support.loading import load
 
 # Looking up an enum's member is slow enough to show in the loops over rows and variables.
 _LOWER, _UPPER, _COEFFICIENT = Kind.LOWER, Kind.UPPER, Kind.COEFFICIENT
@@ -311,9 +312,8 @@ def load_values(
     extraction: Extraction, model: Any, values: Any, duals: Any, first: dict[str, Any] | None = None
 ) -> Any:
     """Put a scenario's solution into its model, and the duals into its suffix `dual` if any."""
-    for name, variable in {**(first or {}), **extraction.variables}.items():
-        if name in values and not variable.fixed:
-            variable.set_value(values[name], skip_validation=True)
+    variables = {**(first or {}), **extraction.variables}
+    load((v, values[name]) for name, v in variables.items() if name in values and not v.fixed)
     suffix = model.component("dual")
     if isinstance(suffix, pyo.Suffix) and suffix.import_enabled():
         for name, constraint in extraction.constraints.items():

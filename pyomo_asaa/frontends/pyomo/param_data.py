@@ -79,18 +79,19 @@ class ParamFinder:
         ]
 
     def _respelt(self, headers: list[Any]) -> list[Any]:
-        """The name of the Param or element that each header stands for, or None."""
-        names, keys = [], []
+        """The Param or element that each header stands for, or None."""
+        found, keys = [], []
         for param in self._model.component_objects(pyo.Param):
-            names.append(param.name)
+            found.append(param)
             keys.append(param.name)
             if param.is_indexed() and param.mutable and param.index_set().isfinite():
-                names += [param[index].name for index in param.index_set()]
+                found += [param[index] for index in param.index_set()]
                 keys += [(param.name, index) for index in param.index_set()]
+        names = [component.name for component in found]
         axis = Axis(keys, aliases=lambda: names)
         positions = match(headers, axis, self._what, Leeway.UNKNOWN).positions
-        found = dict(zip(positions.tolist(), names))
-        return [found.get(k) for k in range(len(headers))]
+        by_header = dict(zip(positions.tolist(), found))
+        return [by_header.get(k) for k in range(len(headers))]
 
     def _split(self, key: Any, given: Any) -> Iterator[ParamData]:
         """One group, or one for each element if each is given a law or a column of its own."""

@@ -1,6 +1,5 @@
 """The `random=` argument of `declare`, as factors."""
 
-import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from pyomo_asaa.errors import AsaaError, ModelError
+from pyomo_asaa.frontends.labels.choice import chosen_position
 from pyomo_asaa.frontends.labels.containers import is_frame, is_series
-from pyomo_asaa.frontends.labels.matching import Axis, Leeway, count_matched, match
+from pyomo_asaa.frontends.labels.matching import count_matched
 from pyomo_asaa.frontends.labels.rows import Rows, align, probability_rows
 from pyomo_asaa.frontends.labels.totals import without_totals
 from pyomo_asaa.frontends.laws import is_law, law_factors
@@ -63,10 +63,7 @@ class RandomParams:
             return self._values(model, scenario)
         if isinstance(scenario, np.ndarray):
             return scenario.item() if scenario.ndim == 0 else scenario.tolist()
-        if self.rows is None or isinstance(scenario, numbers.Integral):
-            return scenario
-        what = "the choice of a scenario"
-        return int(match([scenario], Axis(self.rows), what, Leeway.PARTIAL).positions.argmax())
+        return scenario if self.rows is None else chosen_position(scenario, self.rows)
 
     def _values(self, model: Any, scenario: Any) -> Floats:
         if len(self.groups) == 1 and not isinstance(scenario, list):

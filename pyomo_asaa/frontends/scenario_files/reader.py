@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_asaa.errors import ModelError, suggestion, warn
 from pyomo_asaa.frontends.integrality import Integrality
+from pyomo_asaa.frontends.labels.choice import chosen_position
 from pyomo_asaa.frontends.scenario_files.folder import (
     Scenario,
     find_scenarios,
@@ -131,9 +132,4 @@ class _NamedScenarios(ListedSource):
         self._names = self.labels = names
 
     def pick(self, scenario: Any, run: Run) -> Picked:
-        if isinstance(scenario, str):
-            if scenario not in self._names:
-                hint = suggestion(scenario, self._names)
-                raise ModelError(f"There is no scenario {scenario!r}.{hint}")
-            scenario = self._names.index(scenario)
-        return super().pick(scenario, run)
+        return super().pick(chosen_position(scenario, self._names), run)

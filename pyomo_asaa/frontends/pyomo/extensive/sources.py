@@ -1,6 +1,5 @@
 """The scenarios of an extensive form, and the way back to its variables."""
 
-import numbers
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import compress
@@ -8,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_asaa.errors import ModelError
-from pyomo_asaa.frontends.labels.matching import Axis, Leeway, match
+from pyomo_asaa.frontends.labels.choice import chosen_position
+from pyomo_asaa.frontends.labels.matching import Axis
 from pyomo_asaa.frontends.pyomo.extensive.division import Division
 from pyomo_asaa.frontends.pyomo.extensive.scenario_index import Location
 from pyomo_asaa.frontends.pyomo.extensive.table import ScenarioTable
@@ -20,7 +19,6 @@ from pyomo_asaa.model.program import Picked
 from pyomo_asaa.model.rewriting import Rewriting
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import FirstStage, SecondStage
-from pyomo_asaa.sampling.counts import scenario_number
 from pyomo_asaa.sampling.sources import ListedSource
 from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.runtime import Run
@@ -104,9 +102,8 @@ class WrittenScenarios(WrittenSource):
         values = table.values[:, varying]
         compiled = Compiled(first, stage, values, weights, None, rows, columns, rewriting)
         super().__init__(extraction, compiled, len(weights))
-        self._model, self._axis = model, axis
+        self._model = model
         self.members = self.labels = axis.keys
-        self._positions = {member: number for number, member in enumerate(axis.keys)}
         self._dual_offsets: list[dict[str, float]] = [{} for _ in weights]
         for variable, row, coefficient, _, _, cost in rewriting.repriced:
             number = division.columns[variable].scenario
@@ -118,7 +115,8 @@ class WrittenScenarios(WrittenSource):
         return load_values(self._extraction, self._model, {**values, **implied}, duals)
 
     def pick(self, scenario: Any, run: Run) -> Picked:
-        number, (first, stage, values, *_) = self._number_of(scenario), self.compiled
+        number = chosen_position(scenario, self.members, numbers_count=False)
+        first, stage, values, *_ = self.compiled
         rows = {"": "", **self._rows[number]}
         columns = {"": "", **{name: name for name in first.names}, **self._columns[number]}
         data = stage.realise(values[number]).tolist()
@@ -131,18 +129,6 @@ class WrittenScenarios(WrittenSource):
         own = SecondStage.from_entries(entries, [], first.names, integer)
         sample = Sample.from_table(own, np.zeros((1, 0)), np.ones(1))
         return Picked(sample, self._load, self._dual_offsets[number])
-
-    def _number_of(self, scenario: Any) -> int:
-        """A number is a position only if no scenario is called by a number."""
-        if isinstance(scenario, str | tuple | numbers.Real) and scenario in self._positions:
-            return self._positions[scenario]
-        if isinstance(scenario, numbers.Integral):
-            if not any(isinstance(member, numbers.Real) for member in self.members):
-                return scenario_number(scenario, len(self.members))
-        elif not isinstance(scenario, str | tuple):
-            raise ModelError(f"Choose a scenario by its index here, not by {scenario!r:.80}.")
-        pairing = match([scenario], self._axis, "the choice of a scenario", Leeway.PARTIAL)
-        return int(pairing.positions.argmax())
 
 
 def _own_names(locations: Mapping[str, Location], count: int) -> list[dict[str, str]]:
