@@ -12,13 +12,14 @@ import numpy as np
 from pyomo_asaa.errors import NumericalError
 from pyomo_asaa.solvers.checks import checked_answer
 from pyomo_asaa.solvers.interface import LinearProgram, Outcome, SolverAnswer
+from pyomo_asaa.solvers.ranges import INFINITE, require_finite
 from pyomo_asaa.support.arrays import Floats, Ints
 from pyomo_asaa.support.deferred import sparse
 from pyomo_asaa.support.parallel import Stop
 from pyomo_asaa.support.runtime import Run
 
 # HiGHS drops smaller coefficients, and refuses larger ones.
-_SMALLEST_COEFFICIENT, _LARGEST_COEFFICIENT = 1e-12, 1e20
+SMALLEST_COEFFICIENT, _LARGEST_COEFFICIENT = 1e-12, INFINITE
 # From so many nonzeros on, a look for Ctrl-C at every pivot costs little beside the pivot.
 _WATCHED_CELLS = 50_000
 # A simplex that takes more pivots than this for each row and column is cycling.
@@ -73,10 +74,11 @@ class Highs:
         self.set_options(
             output_flag=False,
             threads=1,
-            small_matrix_value=_SMALLEST_COEFFICIENT,
+            small_matrix_value=SMALLEST_COEFFICIENT,
             large_matrix_value=_LARGEST_COEFFICIENT,
             **options,
         )
+        require_finite(lp.cost, "cost")
         starts, columns, cells = _by_row(lp.matrix)
         integer = np.zeros(len(lp.cost)) if lp.integer is None else lp.integer
         status = self.library.passModel(
@@ -112,6 +114,7 @@ class Highs:
         checked(status, "change right-hand sides")
 
     def set_costs(self, costs: Floats) -> None:
+        require_finite(costs, "cost")
         checked(self.library.changeColsCost(len(costs), _first(costs), costs), "change costs")
 
     def set_cell(self, row: int, column: int, value: float) -> None:
@@ -262,6 +265,7 @@ def _by_row(matrix: Any) -> tuple[Ints, Ints, Floats]:
     else:
         matrix = sparse.csr_array(matrix)
         starts, columns, cells = matrix.indptr, matrix.indices, matrix.data
+    require_finite(cells, "coefficient")
     return starts.astype(np.int32), columns.astype(np.int32), cells
 
 

@@ -11,6 +11,7 @@ from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 
 from pyomo_asaa.errors import NumericalError
 from pyomo_asaa.solvers.interface import LinearProgram
+from pyomo_asaa.solvers.ranges import within_range
 from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.deferred import sparse
 from pyomo_asaa.support.runtime import Run
@@ -29,6 +30,8 @@ _SETTINGS = {
     "numerics/feastol": TOLERANCE,
 }
 _LAST = -9_999_999
+# SCIP drops coefficients of this size.
+_SMALLEST_COEFFICIENT = 1e-9
 
 
 class CutRows(NamedTuple):
@@ -64,6 +67,7 @@ class BranchAndCut(pyscipopt.Conshdlr):
     def __init__(self, lp: LinearProgram, lasting_rows: int, referee: Referee, run: Run) -> None:
         self.bound, self.nodes = -math.inf, 0
         self._referee, self._run, self._limit = referee, run, referee.limit()
+        self._lp = lp
         self._failure: BaseException | None = None
         self._scip = scip = pyscipopt.Model()
         scip.hideOutput()
@@ -79,7 +83,7 @@ class BranchAndCut(pyscipopt.Conshdlr):
     def grow(self, nodes: int) -> bool:
         """Search until the tree has so many nodes. Returns whether the search is complete."""
         scip = self._scip
-        seconds = min(scip.getTotalTime() + self._run.remaining, 1e20)
+        seconds = min(scip.getSolvingTime() + self._run.remaining, 1e20)
         scip.setParams({"limits/totalnodes": nodes, "limits/time": seconds})
         try:
             scip.optimize()
@@ -142,7 +146,7 @@ class BranchAndCut(pyscipopt.Conshdlr):
         scip = self._scip
         if scip.getNLPBranchCands():
             rows = self._referee.separate(z, scip.getLPObjVal(), scip.getNSepaRounds())
-            if rows is not None:
+            if (rows := self._acceptable(rows, z)) is not None:
                 return self._add(rows)
         return SCIP_RESULT.DIDNOTFIND
 
@@ -153,9 +157,20 @@ class BranchAndCut(pyscipopt.Conshdlr):
             self._scip.setObjlimit(self._limit)
         if value >= self._limit:
             return SCIP_RESULT.CUTOFF
-        if rows is not None:
+        if (rows := self._acceptable(rows, z)) is not None:
             return self._add(rows)
         return self._branch_or_leave(z)
+
+    def _acceptable(self, rows: CutRows | None, z: Floats) -> CutRows | None:
+        """The rows in sizes that SCIP accepts, unless none of them then cuts off z."""
+        if rows is None:
+            return None
+        no_side = np.full(len(rows.upper), -np.inf)
+        given = self._lp._replace(matrix=rows.matrix, row_lower=no_side, row_upper=rows.upper)
+        eased = within_range(given, _SMALLEST_COEFFICIENT)
+        misses = (eased.matrix @ z - eased.row_upper) / np.maximum(np.abs(eased.row_upper), 1.0)
+        is_useful = eased is given or (misses > TOLERANCE).any()
+        return CutRows(eased.matrix, eased.row_upper) if is_useful else None
 
     def _branch_or_leave(self, z: Floats) -> Any:
         if self._scip.getPseudoBranchCands()[1]:
@@ -186,6 +201,7 @@ class BranchAndCut(pyscipopt.Conshdlr):
 
 def state_problem(scip: Any, lp: LinearProgram, lasting_rows: int) -> list[Any]:
     """Returns the variables. The rows from `lasting_rows` on may leave the nodes' LPs."""
+    lp = within_range(lp, _SMALLEST_COEFFICIENT)
     assert lp.integer is not None
     variables = [
         scip.addVar(vtype="I" if whole else "C", lb=_finite(low), ub=_finite(high), obj=price)

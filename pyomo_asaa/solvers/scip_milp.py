@@ -69,7 +69,7 @@ def branch_and_bound(lp: LinearProgram, run: Run, goal: MilpGoal) -> SolverAnswe
 
 def _optimise(scip: Any, run: Run) -> Outcome:
     """On a thread of its own, so that this one can notice Ctrl-C."""
-    scip.setParam("limits/time", min(scip.getTotalTime() + run.remaining, 1e20))
+    scip.setParam("limits/time", min(scip.getSolvingTime() + run.remaining, 1e20))
     outcomes: list[Outcome] = []
 
     def work() -> None:
