@@ -191,4 +191,4 @@ def test_only_the_scenario_loaded_last_is_current():
     m = written_out(["dry", "wet"])
     asaa.solve_scenario(m, [0, 0], "dry", load=True)
     asaa.solve_scenario(m, [1, 1], "wet", load=True)
-    assert (m.rush["dry", 0].stale, m.rush["wet", 0].stale) == (True, False)
+    assert (m.rush["dry", 5].stale, m.rush["wet", 5].stale) == (True, False)
