@@ -16,13 +16,13 @@ from pyomo_asaa.frontends.scenario_files.reader import read_folder
 from pyomo_asaa.frontends.smps.files import find_files
 from pyomo_asaa.frontends.smps.reader import read_program
 from pyomo_asaa.model.old_checkpoints import changed_in_both_readings
-from pyomo_asaa.model.program import Program
+from pyomo_asaa.model.program import Program, Source
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.options import Options, resolve
 from pyomo_asaa.report.summary import Summary, summarise
 from pyomo_asaa.sampling.designs import choose_design
 from pyomo_asaa.sampling.room import require_room, require_room_for_draws
-from pyomo_asaa.sampling.sources import ListedSource
+from pyomo_asaa.sampling.sources import FixedSample
 from pyomo_asaa.sampling.streams import Purpose, Streams, resolve_seed
 from pyomo_asaa.support.accepted import FLAG, checked, whole_number
 from pyomo_asaa.support.runtime import Run
@@ -100,16 +100,14 @@ class Problem:
         def sampled(program: Program) -> Program:
             design = choose_design(options.sampling, program.source)
 
-            def build(run: Run) -> Sample:
+            def draw(source: Source, run: Run) -> Sample:
                 nonlocal fixed_seed
-                require_room(program.source, size, run, advice)
+                require_room(source, size, run, advice)
                 fixed_seed = resolve_seed(fixed_seed, run)
-                streams = Streams(program.source, design, fixed_seed, run)
-                return program.source.draw(
-                    size, design, streams.generator(Purpose.FIXED_SAMPLE), run
-                )
+                streams = Streams(source, design, fixed_seed, run)
+                return source.draw(size, design, streams.generator(Purpose.FIXED_SAMPLE), run)
 
-            return replace(program, source=ListedSource(size, build), observed=False)
+            return replace(program, source=FixedSample(program.source, size, draw), observed=False)
 
         problem = self._derived(sampled)
         problem._program(Run())

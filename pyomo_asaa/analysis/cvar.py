@@ -5,7 +5,7 @@ With a first-stage threshold v and a second-stage excess u >= max(cost - v, 0), 
 """
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from pyomo_asaa.model import digests
 from pyomo_asaa.model.controls import Controls
 from pyomo_asaa.model.entries import Entries, Key, Kind
 from pyomo_asaa.model.program import Origin, Picked, Program, Sought, Source
+from pyomo_asaa.model.quantities import Quantity
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import FirstStage, SecondStage
 from pyomo_asaa.problem import Problem, ProblemLike, as_problem
@@ -136,6 +137,10 @@ class _RiskSource(Source):
             ({k: v for k, v in own.items() if k[0] not in costs}, keys) for own, keys in sought
         ]
         return self._inner.origins(plain, redraw, run)
+
+    def _carry(self, original: Source) -> Mapping[str, Quantity]:
+        self._inner, found = self._inner.carrying(self._carried)
+        return {quantity.name: quantity for quantity in found}
 
     def first_stage_cost(self, sample: Sample, x: Floats, team: Team) -> float:
         """The original problem's: unweighted, and without the value at risk."""

@@ -1,5 +1,6 @@
 """A two-stage problem: a first stage, and a source of second-stage scenarios."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from pyomo_asaa.model.controls import Controls
 from pyomo_asaa.model.digests import Signature
 from pyomo_asaa.model.entries import Entries, Key
 from pyomo_asaa.model.old_checkpoints import EarlierReading
+from pyomo_asaa.model.quantities import Catalogue, Quantity, Request, as_requests
 from pyomo_asaa.model.rewriting import Rewriting
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import FirstStage
@@ -69,6 +71,11 @@ class Source(ABC):
     labels: Sequence[Any] | None = None
     """What the user calls the scenarios, if not by their numbers."""
 
+    catalogue: Catalogue | None = None
+    """Knows the model's quantities."""
+
+    _carried: tuple[Request, ...] = ()
+
     @abstractmethod
     def draw(self, size: int, design: str, rng: np.random.Generator, run: Run) -> Sample: ...
 
@@ -105,6 +112,17 @@ class Source(ABC):
     ) -> list[Origin]:
         """Where some scenarios came from. `redraw` makes this source produce them again."""
         return [Origin()] * len(sought)
+
+    def carrying(self, requests: Sequence[Any]) -> tuple["Source", list[Quantity]]:
+        """The same source, whose samples also have the `forms` of these quantities."""
+        wanted, source = as_requests(requests), copy.copy(self)
+        source._carried = tuple(dict.fromkeys(self._carried + wanted))
+        found = source._carry(self)
+        return source, [found[request.name] for request in wanted]
+
+    def _carry(self, original: Any) -> Mapping[str, Quantity]:
+        """Make this fresh copy of `original` give the forms of all that is `_carried`."""
+        raise ModelError("This problem has no quantities besides its objective.")
 
     def label_of(self, number: int | None) -> Any:
         return number if number is None or self.labels is None else self.labels[number]

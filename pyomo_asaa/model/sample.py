@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_asaa.model.entries import absent_value
+from pyomo_asaa.model.forms import Forms
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.support.arrays import Floats, Ints
 from pyomo_asaa.support.deferred import sparse
@@ -38,6 +39,8 @@ class Sample:
 
     An importance sample has a `mass`: the mean of its weights before they were scaled to sum to
     one. `mass` times a weighted sum is unbiased. Such a sample has one row per draw.
+
+    `forms` are those of the quantities that the source carries. No method looks at them.
     """
 
     stage: SecondStage
@@ -48,6 +51,7 @@ class Sample:
     size: int
     count: int
     mass: float | None = None
+    forms: Forms | None = None
 
     @classmethod
     def from_chunks(
@@ -57,20 +61,39 @@ class Sample:
         weights: Floats,
         chunks: dict[int, range],
         count: int,
+        forms: Forms | None = None,
     ) -> "Sample":
         starts = np.cumsum([0, *map(len, chunks.values())], dtype=np.int64)
         numbers = np.array(list(chunks), dtype=np.int64)
         values = np.ascontiguousarray(values, dtype=float)
-        return cls(stage, values, np.array(weights, dtype=float), numbers, starts, count, count)
+        weights = np.array(weights, dtype=float)
+        return cls(stage, values, weights, numbers, starts, count, count, forms=forms)
 
     @classmethod
     def from_table(
-        cls, stage: SecondStage, values: Floats, weights: Floats, team: Team | None = None
+        cls,
+        stage: SecondStage,
+        values: Floats,
+        weights: Floats,
+        team: Team | None = None,
+        forms: Forms | None = None,
     ) -> "Sample":
         """This rank's share of a table that every rank holds; all of it without a team."""
         chunks = own_chunks(len(values), team or Team())
         rows = slice(None) if team is None or team.size == 1 else chunk_rows(chunks)
-        return cls.from_chunks(stage, values[rows], weights[rows], chunks, len(values))
+        forms = forms and forms.rows(rows)
+        return cls.from_chunks(stage, values[rows], weights[rows], chunks, len(values), forms)
+
+    def of_rows(self, rows: Any, weights: Floats, team: Team | None = None) -> "Sample":
+        """This rank's share of some rows of a sample that every rank holds."""
+        forms = self.forms and self.forms.rows(rows)
+        return Sample.from_table(self.stage, self.values[rows], weights, team, forms)
+
+    def gathered(self, team: Team) -> "Sample":
+        """All ranks' scenarios."""
+        values, weights = self.gather(team, self.values), self.gather(team, self.weights)
+        forms = self.forms and replace(self.forms, values=self.gather(team, self.forms.values))
+        return Sample.from_table(self.stage, values, weights, forms=forms)
 
     def reweighted(self, ratios: Floats, team: Team) -> "Sample":
         """This fresh sample with an importance weight on each draw, given for all ranks' draws."""
@@ -113,9 +136,8 @@ class Sample:
 
     def merged(self, team: Team) -> "Sample":
         """The same distribution with each repeated scenario listed once."""
-        digests = b"".join(
-            hashlib.blake2b(r.tobytes(), digest_size=16).digest() for r in self.values
-        )
+        table = self.values if self.forms is None else np.hstack([self.values, self.forms.values])
+        digests = b"".join(hashlib.blake2b(r.tobytes(), digest_size=16).digest() for r in table)
         own = np.frombuffer(digests, dtype="V16")
         _, first, inverse = np.unique(
             self.gather(team, own), return_index=True, return_inverse=True
@@ -144,7 +166,10 @@ class Sample:
         )
         starts = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
         values, weights = self.values[keep], weights[places[keep]]
-        return Sample(self.stage, values, weights, chunks, starts, self.size, len(rows))
+        forms = self.forms and self.forms.rows(keep)
+        return Sample(
+            self.stage, values, weights, chunks, starts, self.size, len(rows), None, forms
+        )
 
 
 def weighted_sums(terms: Floats, weights: Floats, starts: Ints, count: int) -> Floats:
@@ -174,6 +199,7 @@ def join(first: Sample, second: Sample, first_names: Sequence[str]) -> Sample:
         size,
         first.count + second.count,
         None if first.mass is None and second.mass is None else sum(masses) / size,
+        first.forms and second.forms and Forms.joined([first.forms, second.forms]),
     )
 
 

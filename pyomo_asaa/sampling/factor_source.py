@@ -1,9 +1,9 @@
 """The source whose scenarios are formulas of independent factors."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from pyomo_asaa.errors import ModelError
 from pyomo_asaa.model import digests
 from pyomo_asaa.model.controls import Choices, Controls
 from pyomo_asaa.model.entries import Key, clean_values
+from pyomo_asaa.model.forms import Forms
 from pyomo_asaa.model.program import Origin, Picked, Sought, Source
+from pyomo_asaa.model.quantities import Quantity
 from pyomo_asaa.model.sample import Sample, chunk_rows, own_chunks
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.sampling import settings
@@ -55,6 +57,8 @@ class FactorSource(Source):
         self._stage = stage
         self._factors = factors
         self._formulas = formulas
+        self._forms: Forms | None = None
+        self._form_values = self._evaluator([])
         self._tables = [factor for factor in factors if isinstance(factor, Table)]
         self._dimension = sum(factor.dimension for factor in factors)
         if len(self._tables) == len(factors):
@@ -117,7 +121,24 @@ class FactorSource(Source):
 
     def single(self, inputs: Floats) -> Sample:
         values = self._realised(inputs, lambda _: "the chosen scenario")
-        return Sample.from_table(self._stage, values, np.ones(1))
+        forms = self._forms_with(self._form_values(inputs))
+        return Sample.from_table(self._stage, values, np.ones(1), forms=forms)
+
+    def _carry(self, original: Any) -> Mapping[str, Quantity]:
+        if self.catalogue is None:
+            return super()._carry(original)
+        reading = self.catalogue.read(self._carried)
+        self._forms, random = Forms.laid_out(reading.names, reading.terms)
+        self._form_values = self._evaluator(random)
+        vars(self).pop("_controls", None)  # they build the original's samples
+        return reading.quantities
+
+    def _evaluator(self, formulas: Sequence[Any]) -> Callable[[Floats], Floats]:
+        """From the factors' numbers to these formulas' values, with a row per scenario."""
+        return partial(_evaluated, formulas)
+
+    def _forms_with(self, values: Floats) -> Forms | None:
+        return self._forms and self._forms.with_values(values)
 
     def fingerprint(self, run: Run) -> list[Any]:
         probes = [self._draw_inputs(8, "iid", np.random.default_rng(0))[0] for _ in range(2)]
@@ -183,11 +204,7 @@ class FactorSource(Source):
         return values
 
     def values(self, inputs: Floats, place: Callable[[int], str]) -> Floats:
-        table = np.empty((len(self._formulas), inputs.shape[1]))
-        with np.errstate(all="ignore"):
-            for row, formula in zip(table, self._formulas):
-                row[:] = formula(inputs)
-        return clean_values(self._stage.varying, np.ascontiguousarray(table.T), place)
+        return clean_values(self._stage.varying, _evaluated(self._formulas, inputs), place)
 
     def _in_blocks(self, size: int, inputs_of: Callable[[int, int], Inputs], run: Run) -> Sample:
         """A sample from the inputs of its scenarios, of which only a block is held at a time."""
@@ -195,7 +212,7 @@ class FactorSource(Source):
         own = chunk_rows(chunks)
         values = np.empty((len(own), len(self._stage.random)))
         block = max(settings.BLOCK_CELLS // max(values.shape[1], self._dimension, 1), 1)
-        weights = []
+        weights, coefficients = [], []
         for start in range(0, size, block):
             if start:
                 run.check()
@@ -204,8 +221,10 @@ class FactorSource(Source):
             if run.team.size > 1:
                 inputs = inputs[:, own[places] - start]
             values[places] = self._realised(inputs, _sampled)
+            coefficients.append(self._form_values(inputs))
             weights += [] if given is None else [given]
-        sample = Sample.from_chunks(self._stage, values, np.full(len(own), 1 / size), chunks, size)
+        equal, forms = np.full(len(own), 1 / size), self._forms_with(np.concatenate(coefficients))
+        sample = Sample.from_chunks(self._stage, values, equal, chunks, size, forms)
         return sample.reweighted(np.concatenate(weights), run.team) if weights else sample
 
     def _draw_inputs(self, size: int, design: str, rng: np.random.Generator) -> Inputs:
@@ -248,7 +267,10 @@ class FactorSource(Source):
 
         values = valid_values(0, len(invalid))
         weights = np.full(len(values), 1 / len(values))
-        return Sample.from_table(self._stage, values, weights, run.team), invalid
+        coefficients = self._form_values(inputs)
+        is_valid = np.isfinite(coefficients) & ~invalid[:, None]
+        forms = self._forms_with(np.where(is_valid, coefficients, coefficients[:1]))
+        return Sample.from_table(self._stage, values, weights, run.team, forms), invalid
 
     def _name(self, number: int) -> str:
         """The name of a table, or of a continuous dimension, numbered as in `Controls`."""
@@ -296,7 +318,16 @@ class FactorSource(Source):
         inputs, probabilities = self._outcomes(numbers[rows])
         values = self._realised(inputs, lambda row: f"scenario {numbers[rows[row]]}")
         weights = probabilities if weights is None else weights[rows]
-        return Sample.from_chunks(self._stage, values, weights, chunks, len(numbers))
+        forms = self._forms_with(self._form_values(inputs))
+        return Sample.from_chunks(self._stage, values, weights, chunks, len(numbers), forms)
+
+
+def _evaluated(formulas: Sequence[Formula], inputs: Floats) -> Floats:
+    table = np.empty((len(formulas), inputs.shape[1]))
+    with np.errstate(all="ignore"):
+        for row, formula in zip(table, formulas):
+            row[:] = formula(inputs)
+    return np.ascontiguousarray(table.T)
 
 
 def _row_digests(table: Table) -> digests.Words:

@@ -23,14 +23,17 @@ from pyomo_asaa.frontends.pyomo.pattern import QuickReader
 from pyomo_asaa.frontends.pyomo.verification import ScenarioVerifier
 from pyomo_asaa.model.cost_variables import FirstStageCost
 from pyomo_asaa.model.entries import CONSTANT, clean_entries
+from pyomo_asaa.model.forms import Forms
 from pyomo_asaa.model.old_checkpoints import with_earlier_source
 from pyomo_asaa.model.program import Picked, Program, Source
+from pyomo_asaa.model.quantities import Quantity, Request, as_requests
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.split import split_entries
 from pyomo_asaa.model.stages import FirstStage
 from pyomo_asaa.sampling.counts import scenario_number
 from pyomo_asaa.sampling.factors import normalise
-from pyomo_asaa.sampling.sources import ListedSource
+from pyomo_asaa.sampling.sources import ListedSource, unrepeatable
+from pyomo_asaa.support.cache import BoundedCache
 from pyomo_asaa.support.runtime import Run
 
 # Creators seed from a name's trailing digits, and may add an offset to them.
@@ -135,7 +138,7 @@ class Creator:
             with suppress(ModelError):
                 marked = list(chain(*self._first_variables(model, place)))
             entries = self._quick.read(model, place, marked, partial(self._read, model, place))
-            return Built(place, entries, _probability(model, place))
+            return Built(place, entries, _probability(model, place), model=model)
 
     def _read(self, model: Any, place: str) -> Built:
         extraction = Extraction(model, place, known_names=self._known_names)
@@ -256,9 +259,32 @@ class _NameList(ListedSource):
         super().__init__(len(names), self._build_all)
         self._builder = builder
         self._names = self.labels = names
+        self._carriers: BoundedCache[tuple[Request, ...], tuple[Source, list[Quantity]]]
+        self._carriers = BoundedCache(4)
+
+    def carrying(self, requests: Sequence[Any]) -> tuple[Source, list[Quantity]]:
+        """Kept for later calls, since each one builds all the models again."""
+        key = (*self._carried, Request(""), *as_requests(requests))
+        return self._carriers.get(key, partial(super().carrying, requests))
+
+    def _carry(self, original: ListedSource) -> Mapping[str, Quantity]:
+        example = self._builder.example(self._names[0], None)
+        builder, reading = self._builder.carrying(self._carried, example)
+        if not builder.reference.deviation(example.entries):
+            self._builder = builder
+            self._start_anew(lambda run: original._unchanged(self._build_all(run), run))
+        elif all(
+            variable and reading.terms[name, variable] == 1 for name, variable in reading.terms
+        ):
+            # A creator that cannot repeat itself still has the same variables.
+            self._add_forms(original, *Forms.laid_out(reading.names, reading.terms))
+        else:
+            raise unrepeatable()
+        return reading.quantities
 
     def _build_all(self, run: Run) -> Sample:
-        sample, stated = self._builder.sample([_PATTERN, *self._names[1:]], None, run)
+        first = self._names[0] if self._carried else _PATTERN
+        sample, stated = self._builder.sample([first, *self._names[1:]], None, run)
         everyone = sample.gather(run.team, np.array(stated, dtype=float))
         # Equal values, such as 1 / num_scens, are only a sample weight.
         if np.isnan(everyone).all() or (everyone[0] > 0 and (everyone == everyone[0]).all()):

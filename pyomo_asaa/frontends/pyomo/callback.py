@@ -56,7 +56,8 @@ def compile_callback(model: Any, callback: Callable[..., Any], relax: bool, run:
             block.construct()
         with reading():
             if numbers_only:
-                return Built(place, quick.read(block, place, (), lambda: read(block, place)), None)
+                entries = quick.read(block, place, (), lambda: read(block, place))
+                return Built(place, entries, None, model=block)
             return read(block, place)
 
     with seeded_globals(0):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_asaa.model.entries import Entries, Key, Kind, absent_value, clean_values, opened_bounds
+from pyomo_asaa.model.forms import Forms
 from pyomo_asaa.model.split import bound_as_row
 from pyomo_asaa.model.stages import FirstStage
 from pyomo_asaa.support.arrays import Floats
@@ -26,16 +27,19 @@ class Built(NamedTuple):
 class Chunk(NamedTuple):
     """Some scenarios, with a column for each entry in which any differs from the reference.
 
-    `kinds` says which of the variables in `keys` are integer.
+    `kinds` says which of the variables in `keys` are integer. `forms` are the quantities'.
     """
 
     keys: list[Key]
     values: Floats
     probabilities: list[float | None]
     kinds: Mapping[str, bool] = {}
+    forms: Forms | None = None
 
     def same_as(self, other: "Chunk") -> bool:
-        return self.keys == other.keys and np.array_equal(self.values, other.values)
+        ours, theirs = (chunk.forms.values if chunk.forms else () for chunk in (self, other))
+        is_same = np.array_equal(self.values, other.values) and np.array_equal(ours, theirs)
+        return self.keys == other.keys and is_same
 
 
 @dataclass(frozen=True, eq=False)

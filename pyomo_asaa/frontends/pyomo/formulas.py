@@ -59,6 +59,7 @@ class Tape:
     """
 
     def __init__(self, params: Sequence[Symbol], outputs: Sequence[Symbol]) -> None:
+        self.params = params
         order, uses = _dependencies(outputs)
         self.used = {row for row, param in enumerate(params) if param in uses}
         rows: dict[Any, int] = {param: row for row, param in enumerate(params)}

@@ -85,6 +85,24 @@ class Linearizer:
                 return self._resolved(form)
         return form
 
+    def remember(self, node: Any) -> None:
+        """Read a named Expression now, unless a row has done so."""
+        if id(node) not in self._named:
+            if node.expr is None:
+                raise ValueError("it has no expression.")
+            self._named[id(node)] = self._compact(walk(self._add(Form(), (node.expr, 1.0))))
+
+    def remembered(self) -> list[Form]:
+        return list(self._named.values())
+
+    def named_form(self, node: Any) -> Form:
+        """A named Expression as it was when it was first read."""
+        self.remember(node)
+        form = Form()
+        form.add_rest(self._named[id(node)], 1.0)
+        form.terms[id(node)], form.links = 1.0, {id(node)}
+        return self._resolved(form)
+
     def _add_simple(self, form: Form, node: Any, scale: Number) -> bool:
         """Add an expression if it needs no descent."""
         kind = KINDS[node.__class__]

@@ -1,24 +1,30 @@
 """Scenario sources that build a Pyomo model per scenario, once, and keep only its numbers."""
 
+import copy
 import gc
 import random
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
-from itertools import chain
+from itertools import chain, islice, zip_longest
 from typing import Any
 
 import numpy as np
 
-from pyomo_asaa.errors import warn
+from pyomo_asaa.errors import ModelError, warn
 from pyomo_asaa.frontends.integrality import Integrality
 from pyomo_asaa.frontends.pyomo.deviations import Built, Chunk, Reference
 from pyomo_asaa.frontends.pyomo.extraction import load_values
+from pyomo_asaa.frontends.pyomo.linear import Linearizer
+from pyomo_asaa.frontends.pyomo.names import KnownNames, Namer
+from pyomo_asaa.frontends.pyomo.quantities import ModelQuantities, idle_variable
 from pyomo_asaa.frontends.pyomo.workers import build_chunks, is_varied
 from pyomo_asaa.model import digests
 from pyomo_asaa.model.entries import Key
+from pyomo_asaa.model.forms import Forms
 from pyomo_asaa.model.program import Picked, Source
+from pyomo_asaa.model.quantities import Quantity, Reading, Request
 from pyomo_asaa.model.sample import Sample, chunk_ranges, own_chunks
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.support.cache import BoundedCache
@@ -62,7 +68,7 @@ class Builder:
     """Turns scenario_ids, which say what to build, into samples.
 
     `build` takes an id, and whether the numbers alone will do. It tells `recourse` of the
-    variables that it meets.
+    variables that it meets. `first` holds the variables of a first stage that is a model apart.
     """
 
     def __init__(
@@ -78,6 +84,49 @@ class Builder:
         self._stages: BoundedCache[tuple[Key, ...], SecondStage] = BoundedCache(8)
         self._repeatable: bool | None = None
         self._is_first_sample = True
+        self._carried: Sequence[Request] = ()
+        self._known_names: KnownNames = {}
+
+    def carrying(self, requests: Sequence[Request], example: Built) -> tuple["Builder", Reading]:
+        """A builder whose samples have forms, and the quantities as one scenario has them."""
+        reading = self._quantities(example.model).read(requests)
+        used = {key[2] for key in example.entries}.union(self.reference.first.names)
+        for name in reading.quantities:
+            variables = [variable for form, variable in reading.terms if form == name]
+            if variables and "" not in variables and used.isdisjoint(variables):
+                raise idle_variable(variables[0], within=name)
+        builder = copy.copy(self)
+        builder._carried, builder._is_first_sample = requests, False
+        return builder, reading
+
+    def example(self, scenario_id: Any, seed: int | None) -> Built:
+        with nullcontext() if seed is None else seeded_globals(seed):
+            return self._build(scenario_id, False)
+
+    def _quantities(self, model: Any) -> ModelQuantities:
+        """A variable that has no part in one scenario may have one in others, so it is named."""
+        first, namer = self._first_variables or {}, Namer(self._known_names)
+        reserved = {id(variable): name for name, variable in first.items()}
+
+        def column_of(variable: Any) -> str:
+            name = reserved.get(id(variable))
+            if name is None:
+                name = namer(variable)
+                while name in first:
+                    name = f"second_stage.{name}"
+            return name
+
+        models = [model, *(variable.model() for variable in islice(first.values(), 1))]
+        return ModelQuantities(models, Linearizer(None), column_of)
+
+    def _forms(self, built: Built) -> Forms | None:
+        if not self._carried:
+            return None
+        try:
+            reading = self._quantities(built.model).read(self._carried, may_be_empty=True)
+            return Forms.of_scenario(reading.names, reading.terms)
+        except ModelError as error:
+            raise ModelError(f"In {built.label}: {error}") from None
 
     def sample(
         self, scenario_ids: Sequence[Any], seed: int | None, run: Run
@@ -89,7 +138,7 @@ class Builder:
         ranges, own = chunk_ranges(len(scenario_ids)), own_chunks(len(scenario_ids), run.team)
 
         def build(number: int) -> Chunk:
-            scenarios = []
+            scenarios, forms = [], list[Forms]()
             seeded = nullcontext() if seed is None else seeded_globals(seed, number)
             with seeded, _collecting_by_hand() as collect:
                 for position in ranges[number]:
@@ -97,8 +146,11 @@ class Builder:
                     built = self._build(scenario_ids[position], True)
                     deviation = self.reference.deviation(built.entries)
                     scenarios.append((built.label, deviation, built.probability))
+                    forms += filter(None, [self._forms(built)])
+                    del built
                     collect()
             chunk = self.reference.chunk(scenarios)
+            chunk = chunk._replace(forms=Forms.joined(forms) if forms else None)
             # The chunk may be built in another process, whose notes would be lost.
             return chunk._replace(kinds=self._recourse.kinds_among(key[2] for key in chunk.keys))
 
@@ -114,14 +166,23 @@ class Builder:
         tables = [self.reference.widen(chunk, stage.varying) for chunk in chunks]
         values = np.concatenate([np.zeros((0, len(stage.random))), *tables])
         weights = np.full(len(values), 1 / len(scenario_ids))
-        sample = Sample.from_chunks(stage, values, weights, own, len(scenario_ids))
+        forms = self._joined_forms(chunks, run)
+        sample = Sample.from_chunks(stage, values, weights, own, len(scenario_ids), forms)
         return sample, [probability for chunk in chunks for probability in chunk.probabilities]
 
+    def _joined_forms(self, chunks: list[Chunk], run: Run) -> Forms | None:
+        """In one layout on all ranks, whatever their number."""
+        if not self._carried:
+            return None
+        own = [chunk.forms for chunk in chunks if chunk.forms]
+        shares = run.team.exchange([forms.rows(slice(0)) for forms in own])
+        return Forms.joined(own, list(filter(None, chain(*zip_longest(*shares)))))
+
     def pick(self, scenario_id: Any, seed: int | None) -> Picked:
-        with nullcontext() if seed is None else seeded_globals(seed):
-            built = self._build(scenario_id, False)
+        built = self.example(scenario_id, seed)
         chunk = self.reference.chunk([(built.label, self.reference.deviation(built.entries), None)])
-        sample = Sample.from_table(self._stage(tuple(chunk.keys)), chunk.values, np.ones(1))
+        stage = self._stage(tuple(chunk.keys))
+        sample = Sample.from_table(stage, chunk.values, np.ones(1), forms=self._forms(built))
         load = partial(load_values, built.extraction, built.model, first=self._first_variables)
         return Picked(sample, load)
 
@@ -181,6 +242,11 @@ class ModelStream(Source):
         sample, probabilities = self.builder.sample(scenario_ids, int(rng.integers(2**62)), run)
         self.check_probabilities(probabilities)
         return sample.merged(run.team)
+
+    def _carry(self, original: Source) -> Mapping[str, Quantity]:
+        example = self.builder.example(self.scenario_ids(1, np.random.default_rng(0))[0], 0)
+        self.builder, reading = self.builder.carrying(self._carried, example)
+        return reading.quantities
 
     def signature(self, run: Run) -> digests.Signature:
         scenario_ids = self.scenario_ids(_SIGNED_SCENARIOS, np.random.default_rng(0))

@@ -11,6 +11,7 @@ from pyomo_asaa.frontends.integrality import Integrality
 from pyomo_asaa.frontends.pyomo.components import first_stage_variables
 from pyomo_asaa.frontends.pyomo.extraction import Extraction, load_values, model_name
 from pyomo_asaa.frontends.pyomo.formulas import Symbol, Tape
+from pyomo_asaa.frontends.pyomo.quantities import ModelQuantities
 from pyomo_asaa.frontends.pyomo.randomness import RandomParams
 from pyomo_asaa.frontends.pyomo.verification import Compiled, verify
 from pyomo_asaa.model.cost_variables import FirstStageCost, determined_variables
@@ -41,10 +42,17 @@ def compile_params(
     entries = extraction.signed(sign)
     first, stage, formulas = assemble(entries, names, integer, "the model", recourse.names)
     tape = Tape(list(symbols.values()), formulas)
-    _warn_of_unused(params, tape.used)
+    quantities = ModelQuantities.as_compiled(
+        model, extraction.linearizer, lambda variable: extraction.names.get(id(variable))
+    )
+    used = tape.used
+    if len(used) < len(params):
+        used = used | Tape(tape.params, quantities.random_numbers()).used
+    _warn_of_unused(params, used)
     if first_stage is None:
         _warn_of_totals(first, stage)
     source = _ParamSource(stage, random, tape, model, extraction)
+    source.catalogue = quantities
     source.verify(first)
     program = Program(
         first,
@@ -102,13 +110,16 @@ class _ParamSource(FactorSource):
     def __init__(
         self, stage: SecondStage, random: RandomParams, tape: Tape, model: Any, read: Extraction
     ) -> None:
-        super().__init__(stage, random.factors, [])
         self._random, self._params, self._tape = random, random.params, tape
+        super().__init__(stage, random.factors, [])
         self._model, self._extraction = model, read
         self.input_names, self.labels = self._params, random.rows
 
     def values(self, inputs: Floats, place: Callable[[int], str]) -> Floats:
         return clean_values(self._stage.varying, self._tape.evaluate(inputs), place)
+
+    def _evaluator(self, formulas: Sequence[Symbol]) -> Callable[[Floats], Floats]:
+        return Tape(self._tape.params, formulas).evaluate if formulas else super()._evaluator(())
 
     def verify(self, first: FirstStage) -> None:
         """Check the arrays against the model in one scenario."""

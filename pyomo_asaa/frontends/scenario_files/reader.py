@@ -20,6 +20,7 @@ from pyomo_asaa.frontends.scenario_files.stages import divide
 from pyomo_asaa.frontends.scenario_files.table import AlignedScenarios
 from pyomo_asaa.frontends.smps.text import require_known_encoding
 from pyomo_asaa.model.program import Picked, Program
+from pyomo_asaa.model.quantities import FileCatalogue
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.sampling.sources import ListedSource
@@ -53,6 +54,7 @@ def read_folder(
     if len(scenarios) > 1 and not len(stage.random):
         warn(f"Nothing is random: the {len(scenarios)} scenarios in {folder} are all the same.")
     source = _NamedScenarios([scenario.name for scenario in scenarios], stage, values, weights)
+    source.catalogue = FileCatalogue((*first.names, *stage.column_names))
     return reading.recourse.marked(Program(first, source, reading.sign, folder.resolve().name))
 
 

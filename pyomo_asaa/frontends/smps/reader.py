@@ -18,6 +18,7 @@ from pyomo_asaa.frontends.smps.targets import Target
 from pyomo_asaa.frontends.smps.text import TextFile
 from pyomo_asaa.model.entries import CONSTANT, INFINITE, Key, Kind
 from pyomo_asaa.model.program import Program
+from pyomo_asaa.model.quantities import FileCatalogue, Terms
 from pyomo_asaa.sampling.factor_source import FactorSource, Formula
 
 _NO_SENSE = (
@@ -42,7 +43,8 @@ def read_program(
     recourse.note(dict.fromkeys(core.integer.difference(names), True), place)
     integer = [column in core.integer for column in names]
     try:
-        entries = core_entries(core, _formulas(core, groups))
+        random = _formulas(core, groups)
+        entries = core_entries(core, random)
         first, stage, formulas = assemble(entries, names, integer, place, recourse.names)
     except ModelError as error:
         raise SmpsError(str(error)) from None
@@ -51,6 +53,7 @@ def read_program(
             warn(note)
     source = FactorSource(stage, [group.factor for group in groups], formulas)
     source.input_names = [target for group in groups for target in group.targets]
+    source.catalogue = FileCatalogue((*first.names, *stage.column_names), _free_rows(core, random))
     title = core.name or paths[0].name.split(".")[0]
     return recourse.marked(Program(first, source, core.sign, title, advice_if_unbounded=advice))
 
@@ -76,6 +79,21 @@ def _formulas(core: Core, groups: list[Group]) -> dict[Target, Formula]:
         return lambda numbers: numbers[positions[0]]
 
     return {target: formula(target.core_value(core), *how) for target, how in inputs.items()}
+
+
+def _free_rows(core: Core, random: dict[Target, Formula]) -> dict[str, Terms]:
+    """The rows of type N besides the objective. A right-hand side is minus their constant."""
+    free = (row for row, kind in core.rows.items() if kind == "N" and row != core.objective)
+    rows: dict[str, dict[str, float | Formula]] = {row: {} for row in free}
+    for row, terms in rows.items():
+        side = Target("rhs", row, "")
+        terms[""] = _apply(np.negative, random.get(side) or side.core_value(core))
+    cells: dict[tuple[str, str], float | Formula] = dict(core.cells) if rows else {}
+    cells.update({(t.row, t.column): f for t, f in random.items() if t.part == "cells"})
+    for (row, column), cell in cells.items():
+        if row in rows:
+            rows[row][column] = cell
+    return dict(rows)
 
 
 def _apply(function: Any, *arguments: float | Formula) -> float | Formula:

@@ -30,7 +30,9 @@ from pyomo_asaa.frontends.pyomo.extensive.table import ScenarioTable
 from pyomo_asaa.frontends.pyomo.extensive.weights import scenario_weights
 from pyomo_asaa.frontends.pyomo.extraction import Extraction, model_name, reading
 from pyomo_asaa.frontends.pyomo.indexes import set_axis
+from pyomo_asaa.frontends.pyomo.quantities import ModelQuantities
 from pyomo_asaa.frontends.pyomo.verification import Compiled, verify
+from pyomo_asaa.frontends.pyomo.written_quantities import WrittenQuantities
 from pyomo_asaa.model.entries import Entries, clean_entries
 from pyomo_asaa.model.old_checkpoints import EarlierReading
 from pyomo_asaa.model.program import Program
@@ -74,6 +76,9 @@ class _ExtensiveReader:
         else:
             source = self._separate(draft, entries, rewriting, infer=True)
         verify(self.model, draft.extraction, source.compiled)
+        linearizer, names = draft.extraction.linearizer, draft.extraction.names
+        own = ModelQuantities.as_compiled(self.model, linearizer, lambda v: names.get(id(v)))
+        source.catalogue = WrittenQuantities(own, draft.index, source.compiled)
         program = self._program(draft, source, frozenset(aside))
         return replace(program, earlier=EarlierReading(self._literal_program))
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import compress
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from pyomo_asaa.frontends.pyomo.extensive.scenario_index import Location
 from pyomo_asaa.frontends.pyomo.extensive.table import ScenarioTable
 from pyomo_asaa.frontends.pyomo.extraction import Extraction, load_values
 from pyomo_asaa.frontends.pyomo.verification import Compiled
+from pyomo_asaa.frontends.pyomo.written_quantities import WrittenQuantities
 from pyomo_asaa.model.entries import Entries, clean_entries
 from pyomo_asaa.model.program import Picked
 from pyomo_asaa.model.rewriting import Rewriting
@@ -75,9 +76,14 @@ class JointScenarios(WrittenSource):
     def pick(self, scenario: Any, run: Run) -> Picked:
         raise self.compiled.rewriting.refusal()
 
+    def _carry(self, original: ListedSource) -> NoReturn:
+        raise self.compiled.rewriting.refusal()
+
 
 class WrittenScenarios(WrittenSource):
     """Separate scenarios. One that is picked has the model's own names."""
+
+    catalogue: WrittenQuantities
 
     def __init__(
         self,
@@ -127,7 +133,8 @@ class WrittenScenarios(WrittenSource):
         }
         integer = [columns[name] for name in stage.integer_names if name in columns]
         own = SecondStage.from_entries(entries, [], first.names, integer)
-        sample = Sample.from_table(own, np.zeros((1, 0)), np.ones(1))
+        forms = self.catalogue.in_scenario(self._carried, number) if self._carried else None
+        sample = Sample.from_table(own, np.zeros((1, 0)), np.ones(1), forms=forms)
         return Picked(sample, self._load, self._dual_offsets[number])
 
 

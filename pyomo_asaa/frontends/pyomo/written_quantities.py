@@ -1,0 +1,198 @@
+"""The quantities of an extensive form, which holds each of them once for every scenario."""
+
+import heapq
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from pyomo_asaa.errors import ModelError
+from pyomo_asaa.frontends.pyomo.extensive.scenario_index import Evidence, ScenarioIndex
+from pyomo_asaa.frontends.pyomo.quantities import ModelQuantities, idle_variable
+from pyomo_asaa.frontends.pyomo.verification import Compiled
+from pyomo_asaa.model.forms import Forms
+from pyomo_asaa.model.quantities import Reading, Request, Terms
+from pyomo_asaa.support.arrays import Floats
+
+_SCENARIO_IN_A_NAME = re.compile(r"^\*\.|\[\*\]|(?<=\[)\*,|,\*(?=[,\]])")
+
+
+class _Member(NamedTuple):
+    """`name` lacks the scenario, as `lost[3]` does for `lost[wet,3]`, which is the `own_name`."""
+
+    name: str
+    own_name: str
+    scenario: int | None
+    terms: Terms
+
+
+class WrittenQuantities:
+    """A random coefficient is an array, with a number for each scenario."""
+
+    def __init__(self, model: ModelQuantities, index: ScenarioIndex, compiled: Compiled) -> None:
+        self._model, self._index, self._compiled = model, index, compiled
+
+    def read(self, requests: Sequence[Request]) -> Reading:
+        reading = Reading()
+        for request in requests:
+            elements: dict[str, list[_Member]] = defaultdict(list)
+            members = self._members(request)
+            for member in members:
+                elements[member.name].append(member)
+            if len(elements) == 1 and not members[0].name.endswith("]"):
+                elements = {request.name: members}
+            only_mean = any(m.scenario is None and self._scenarios(m.terms) for m in members)
+            forms = {name: self._by_scenario(own) for name, own in elements.items()}
+            reading.add(request.name, forms, only_mean)
+        return reading
+
+    def in_scenario(self, requests: Sequence[Request], scenario: int) -> Forms:
+        """The forms of one scenario, with the model's own names for elements and variables."""
+        reading = Reading()
+        for request in requests:
+            own = [m for m in self._members(request) if m.scenario in (None, scenario)]
+            for member in own:
+                if self._scenarios(member.terms) - {scenario}:
+                    raise ModelError(
+                        f"The quantity {member.own_name!r} has variables of other scenarios, so "
+                        "it has no value in this one."
+                    )
+            reading.add(request.name, {member.own_name: member.terms for member in own})
+        return Forms.of_scenario(reading.names, reading.terms)
+
+    @cached_property
+    def _columns(self) -> dict[str, tuple[int, str]]:
+        """Each second-stage variable's scenario and shared name."""
+        shared = self._compiled.stage.column_names
+        places = enumerate(self._compiled.columns or ())
+        return {own: (k // len(shared), shared[k % len(shared)]) for k, own in places if own}
+
+    @cached_property
+    def _definitions(self) -> dict[str, int]:
+        substituted = self._compiled.rewriting.substituted
+        return {definition.variable: k for k, definition in enumerate(substituted)}
+
+    def _scenarios(self, terms: Terms) -> set[int]:
+        return {self._columns[name][0] for name in terms if name in self._columns}
+
+    def _members(self, request: Request) -> list[_Member]:
+        candidates = dict(self._model.candidates(request))
+        if request.members is not None:
+            candidates = {name: data for name, data in candidates.items() if request.covers(name)}
+        if not candidates:
+            raise self._model.unknown(request)
+        by_component: dict[int, dict[str, Any]] = defaultdict(dict)
+        for name, data in candidates.items():
+            by_component[id(data.parent_component())][name] = data
+        members = [member for own in by_component.values() for member in self._located(own)]
+        if not members:
+            raise idle_variable(request.name)
+        if request.members is not None:
+            return self._of_all_scenarios(request, members)
+        chosen = [member for member in members if request.covers(member.name)]
+        if not chosen:  # the Blocks of the scenarios may be left out of a name
+            shortened = (m._replace(name=m.name.partition(".")[2]) for m in members)
+            chosen = [member for member in shortened if request.covers(member.name)]
+        own = chosen or [member for member in members if request.covers(member.own_name)]
+        if not own:
+            raise self._model.unknown(request)
+        return chosen or self._of_all_scenarios(request, own)
+
+    def _of_all_scenarios(self, request: Request, chosen: list[_Member]) -> list[_Member]:
+        scenarios = {member.scenario for member in chosen}
+        if len(scenarios) == 1 < len(self._index.members) and None not in scenarios:
+            raise ModelError(
+                f"The quantity {request.name!r} belongs to one scenario alone. Leave the scenario "
+                f"out of its name, as in {chosen[0].name!r}."
+            )
+        return chosen
+
+    def _located(self, component: dict[str, Any]) -> list[_Member]:
+        elements = {name: self._solved(t) for name, t in self._model.elements(component).items()}
+        spans = {name: self._scenarios(terms) for name, terms in elements.items()}
+        # Bare numbers in an index count as the scenario only where variables bear that out.
+        weakest = Evidence.NAMES
+        if any(len(span) == 1 for span in spans.values()):
+            weakest = Evidence.WEAK
+        elif not any(spans.values()) and not self._index.is_set:
+            weakest = Evidence.NUMBERS
+        members = []
+        for own, terms in elements.items():
+            data, span = component[own], spans[own]
+            scenario, shared = self._place(own, data, span, weakest)
+            if scenario is not None and span - {scenario}:
+                raise ModelError(
+                    f"The quantity {own!r} belongs to one scenario, but has variables of another."
+                )
+            members.append(_Member(_SCENARIO_IN_A_NAME.sub("", shared), own, scenario, terms))
+        return members
+
+    def _place(
+        self, name: str, data: Any, span: set[int], weakest: Evidence
+    ) -> tuple[int | None, str]:
+        if name in self._columns:
+            return self._columns[name]
+        if data.ctype is pyo.Var and not span:
+            if name in self._compiled.rewriting.copies or name in self._copied:
+                weakest = Evidence.WEAK
+            elif name in self._first:
+                return None, name
+        with suppress(ModelError):  # an index that is ambiguous
+            location = self._index.locate(data, weakest)
+            if location and (location.evidence <= Evidence.NAMES or span <= {location.scenario}):
+                return location.scenario, location.shared_name
+        return None, name
+
+    @cached_property
+    def _first(self) -> set[str]:
+        return set(self._compiled.first.names)
+
+    @cached_property
+    def _copied(self) -> set[str]:
+        return set(self._compiled.rewriting.copies.values())
+
+    def _solved(self, terms: Terms) -> dict[str, float]:
+        """In the variables that are left after the rewriting."""
+        rewriting, found = self._compiled.rewriting, defaultdict[str, float](float)
+        pending: list[int] = []
+
+        def add(some: Terms, factor: float) -> None:
+            for name, coefficient in some.items():
+                name = rewriting.copies.get(name, name)
+                if name in self._definitions and name not in found:
+                    heapq.heappush(pending, self._definitions[name])
+                found[name] += factor * coefficient
+
+        add(terms, 1.0)
+        while pending:
+            definition = rewriting.substituted[heapq.heappop(pending)]
+            add({**definition.terms, "": definition.constant}, found.pop(definition.variable))
+        for name, number in found.items():
+            if name and number and name not in self._columns and name not in self._first:
+                raise idle_variable(name)
+        return {name: number for name, number in found.items() if number}
+
+    def _by_scenario(self, members: list[_Member]) -> Terms:
+        """A member with no scenario is a sum over them all, in which each has its weight."""
+        weights = self._compiled.weights
+        table: dict[str, Floats] = defaultdict(lambda: np.zeros(len(weights)))
+        for _, own, scenario, terms in members:
+            for name, coefficient in terms.items():
+                home, shared = self._columns.get(name, (scenario, name))
+                if scenario is None and home is not None:
+                    if not weights[home]:
+                        raise ModelError(
+                            f"The quantity {own!r} counts {name!r}, whose scenario has "
+                            "probability 0, so it is no expected value."
+                        )
+                    coefficient /= weights[home]
+                table[shared][slice(None) if home is None else home] += coefficient
+        return {
+            name: float(numbers[0]) if np.allclose(numbers, numbers[0], 1e-12, 0) else numbers
+            for name, numbers in table.items()
+        }
