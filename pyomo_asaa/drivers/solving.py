@@ -18,7 +18,7 @@ from pyomo_asaa.drivers.ownership import fingerprint_of
 from pyomo_asaa.drivers.sequential import SequentialDriver, stopping_rule
 from pyomo_asaa.drivers.state import Answer, State
 from pyomo_asaa.errors import InfeasibleError, NumericalError, UnboundedError
-from pyomo_asaa.frontends.decisions import as_vector
+from pyomo_asaa.frontends.decisions import as_start
 from pyomo_asaa.methods.domain import Domain
 from pyomo_asaa.methods.engine import Engine
 from pyomo_asaa.methods.masters.nearest import nearest_in_domain
@@ -69,8 +69,9 @@ class _Solve:
         self._program, self._options, self._exact = program, options, exact
         self._run, self._log = run, log
         self._state = State(resolve_seed(options.seed, run))
-        start = {} if options.start is None else options.start
-        self._start = as_vector(program.first, start, "start", partial=True)
+        unasked = program.hidden | program.rewriting.lifted
+        start, self._start_note = as_start(program.first, options.start, unasked)
+        self._start = np.nan_to_num(start)
         self._driver: Driver | None = None
 
     def result(self) -> Result:
@@ -97,6 +98,7 @@ class _Solve:
                 message = message.replace("the best so far", "only a starting point")
                 state.answer = self._starting_point()
         fingerprint = fingerprint_of(self._program, run)
+        message = f"{message} {self._start_note}".rstrip()
         result = state.result(self._program, status, message, self._options.confidence, run)
         return run.team.from_root(replace(result, fingerprint=fingerprint))
 

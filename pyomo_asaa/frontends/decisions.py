@@ -1,7 +1,8 @@
 """A user's first-stage values as a vector."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from pyomo_asaa.frontends.labels.containers import (
     is_series,
     labels_of,
 )
+from pyomo_asaa.frontends.labels.empty_rows import without_empty_rows
 from pyomo_asaa.frontends.labels.matching import Axis, LabelError, Leeway, count_matched, match
-from pyomo_asaa.frontends.labels.spelling import listed, plain
+from pyomo_asaa.frontends.labels.spelling import listed, parts_of, plain
 from pyomo_asaa.frontends.labels.tables import read_vector
 from pyomo_asaa.model.feasibility import TOLERANCE, broken_limits, first_stage_fault
 from pyomo_asaa.model.stages import FirstStage
@@ -24,25 +26,63 @@ from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.names import split_name
 
 
-def as_vector(first: FirstStage, x: Any, what: str, partial: bool = False) -> Floats:
-    """The first stage's values from a result, labelled values, or values in first-stage order.
+class Start(NamedTuple):
+    """`values` is NaN for each variable that was not given. `note` is a sentence, or empty."""
 
-    With `partial`, variables that are given no value are 0.
+    values: Floats
+    note: str = ""
+
+
+def as_vector(first: FirstStage, x: Any, what: str) -> Floats:
+    """The first stage's values from a result, labelled values, or values in first-stage order."""
+    return _read(first, x, what, Leeway.NONE)[0]
+
+
+def as_start(first: FirstStage, x: Any, unasked: Collection[str] = ()) -> Start:
+    """Where a search begins. It may be the plan of a model whose variables have since changed.
+
+    The note is silent on the `unasked` variables, which a user's plan need not hold.
     """
+    if x is None:
+        return Start(np.full(len(first.names), np.nan))
+    if isinstance(x, Result):
+        known, given = set(first.names) | first.set_aside, x.implied | x.x
+        values = np.array([given.get(name, np.nan) for name in first.names], dtype=float)
+        dropped = [name for name in x.x if name not in known and name not in x.outside_xhat]
+    else:
+        values, dropped = _read(first, x, "start", Leeway.PARTIAL)
+    missing = [name for name in compress(first.names, np.isnan(values)) if name not in unasked]
+    notes = []
+    if dropped:
+        notes.append(f"Dropped from the start, as no first-stage variables: {listed(dropped)}.")
+        # A result's names cannot be misspelt, but it may be of another model altogether.
+        if not isinstance(x, Result) or np.isnan(values).all():
+            warn(notes[0])
+    if missing:
+        notes.append(f"The start had no value for {listed(missing)}.")
+    return Start(values, " ".join(notes))
+
+
+def _read(first: FirstStage, x: Any, what: str, leeway: Leeway) -> tuple[Floats, list[Any]]:
+    """The values, and the labels that a partial reading has dropped."""
     names = list(first.names)
     if isinstance(x, Result):  # of a mean-CVaR problem, it fits the plain one too
         known = set(names)
         x = {name: v for name, v in x.x.items() if name in known or name not in x.outside_xhat}
-    if isinstance(x, dict) and first.set_aside:
-        x = {name: v for name, v in x.items() if name not in first.set_aside}
+    x = without_empty_rows(x)
     if is_frame(x):
-        x = _without_frame(x, names)
+        x = _without_frame(x, names, leeway)
     if hasattr(x, "items") and not is_series(x):  # a Var or an element may stand for its name
-        x = {getattr(k, "name", k) if hasattr(k, "ctype") else k: v for k, v in x.items()}
+        x = {k.name if hasattr(k, "parent_component") else k: v for k, v in x.items()}
+        x = {name: v for name, v in x.items() if name not in first.set_aside}
     entries = entries_of(x)
-    if entries.labels is not None:
-        leeway = Leeway.EXTRA | Leeway.POSITION if is_series(x) else Leeway.NONE
-        x = _by_label(entries, names, what, leeway | Leeway.PARTIAL if partial else leeway)
+    if entries.labels is None:
+        return _in_order(x, names, what), []
+    leeway |= Leeway.EXTRA | Leeway.POSITION if is_series(x) else Leeway.NONE
+    return _by_label(entries, names, what, leeway)
+
+
+def _in_order(x: Any, names: list[str], what: str) -> Floats:
     try:
         vector = np.atleast_1d(np.array(x, dtype=float))
     except (TypeError, ValueError) as error:
@@ -55,13 +95,17 @@ def as_vector(first: FirstStage, x: Any, what: str, partial: bool = False) -> Fl
     return vector
 
 
-def _without_frame(frame: Any, names: list[str]) -> Any:
+def _without_frame(frame: Any, names: list[str], leeway: Leeway) -> Any:
     """A Series or a mapping for either form of `Result.to_frame`, or for a single row or column."""
-    if {plain(split_name(name)[0]) for name in names}.issuperset(map(plain, frame.columns)):
-        return {name: column.dropna() for name, column in frame.items()}
-    if "value" in frame.columns:
+    variables = {plain(split_name(name)[0]) for name in names}
+    headers = list(map(plain, frame.columns))
+    if "value" in headers and not variables.issuperset(headers):
         has_labels = labels_of(frame.index) is not None or frame.shape[1] == 1
-        return (frame if has_labels else frame.set_index(frame.columns[0]))["value"]
+        values = frame.iloc[:, headers.index("value")]
+        return values if has_labels else values.set_axis(frame.iloc[:, 0])
+    has_variables = any if Leeway.PARTIAL in leeway and len(frame) > 1 else all
+    if has_variables(header in variables for header in headers):
+        return {name: column.dropna() for name, column in frame.items()}
     if 1 in frame.shape:
         return frame.iloc[0] if len(frame) == 1 else frame.iloc[:, 0]
     labels = [(row, column) for row in frame.index for column in frame.columns]
@@ -77,21 +121,29 @@ def _axis(names: list[str]) -> Axis:
     return Axis(names, aliases=lambda: names)
 
 
-def _by_label(entries: Entries, names: list[str], what: str, leeway: Leeway) -> Floats:
+def _by_label(
+    entries: Entries, names: list[str], what: str, leeway: Leeway
+) -> tuple[Floats, list[Any]]:
     pairs = list(_by_element(entries, names, what, leeway))
     labels, cells = [label for label, _ in pairs], np.fromiter((v for _, v in pairs), object)
     axis = Axis(names) if set(labels) <= set(names) else _axis(names)
+    # If no label fits at all, they are more likely misspelt than out of date.
+    if Leeway.PARTIAL in leeway and count_matched(labels, axis):
+        leeway = Leeway.PARTIAL | Leeway.UNKNOWN
     try:
         positions, left_out = match(labels, axis, what, leeway, entries.levels)
     except LabelError as error:
         raise LabelError(f"{_in_names(labels, axis, names, what)}{error}") from None
-    if left_out:
+    if left_out and Leeway.PARTIAL not in leeway:
         warn(f"Left out of {what}, as no first-stage variables: {listed(left_out)}.")
-    cells = np.append(cells, 0.0)[positions]  # the position -1 of a missing label takes the 0
+    given = list(compress(names, positions >= 0))
     try:
-        return as_numbers(cells, lambda j: f"In {what}, {names[j]!r}")
+        numbers = as_numbers(cells[positions[positions >= 0]], lambda j: f"In {what}, {given[j]!r}")
     except ModelError as error:
         raise LabelError(str(error)) from None
+    vector = np.full(len(names), np.nan)
+    vector[positions >= 0] = _in_order(numbers, given, what)
+    return vector, list(left_out)
 
 
 def _in_names(labels: list[Any], axis: Axis, names: list[str], what: str) -> str:
@@ -110,8 +162,6 @@ def _by_element(
     """The labelled values, with those that are given for a whole Var spread over its elements."""
     components: dict[str, list[str]] = {}
     for label, value in zip(entries.labels or (), entries.values):
-        # A Var or an element may stand for its name.
-        label = label.name if hasattr(label, "parent_component") else label
         if not isinstance(value, Mapping) and np.ndim(value) == 0:
             yield label, value
             continue
@@ -122,12 +172,13 @@ def _by_element(
             yield label, value
             continue
         elements = list(components.values())[own.argmax()]
-        axis, part = _axis(elements), entries_of(value)
+        axis, part = _axis(elements), entries_of(without_empty_rows(value))
         if len(elements) == 1 and np.size(part.values) == 1 and axis.keys == elements:
             yield elements[0], np.ravel(part.values)[0]
         elif part.labels and Leeway.PARTIAL in leeway and count_matched(part.labels, axis):
-            positions = match(part.labels, axis, what, Leeway.PARTIAL, part.levels).positions
+            positions, gone = match(part.labels, axis, what, Leeway.UNKNOWN, part.levels)
             yield from ((name, part.values[k]) for name, k in zip(elements, positions) if k >= 0)
+            yield from ((f"{label}[{','.join(map(str, parts_of(key)))}]", 0.0) for key in gone)
         else:
             rows = read_vector(value, axis, f"{what} for {label!r}")
             for note in rows.notes:

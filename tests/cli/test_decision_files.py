@@ -5,6 +5,7 @@ import pytest
 import pyomo_asaa as asaa
 from pyomo_asaa.cli.decision_files import read_decision
 from pyomo_asaa.frontends.decisions import as_vector
+from pyomo_asaa.model.stages import FirstStage
 from pyomo_asaa.support.runtime import Run
 
 KEYS = {
@@ -62,3 +63,28 @@ def test_a_bad_cell_is_named(tmp_path, text, message):
     (path := tmp_path / "x.csv").write_text(text)
     with pytest.raises(asaa.AsaaError, match=f"x.csv: {message}"):
         read_decision(str(path), ["build[a]", "build[b]"], ())
+
+
+TIDY = {
+    "long": "name,variable,index,value|build[a],build,a,1.5|build[b],build,b,2",
+    "wide": "site,build|a,1.5|b,2",
+    "lines": "build[a],1.5|build[b],2",
+    "mpi-sppy": "# node_name, variable_name, value|ROOT, build[a], 1.5|ROOT, build[b], 2",
+}
+HABITS = {
+    "a separator line": lambda text: "sep=;|" + text.replace(",", ";"),
+    "titles": lambda text: "Build plan for 2030,,,|build|Saved on 6 January|,,,|" + text,
+    "empty rows": lambda text: text.replace("|", "|,,,| |") + "|,,,",
+    "capitals": str.upper,
+    "spaces": lambda text: text.replace(",", " , ").replace("|", " | "),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "padding": lambda text: text.replace("|", ",,|"),
+}
+
+
+@pytest.mark.parametrize("habit", HABITS)
+@pytest.mark.parametrize("form", TIDY)
+def test_an_untidy_file_reads_as_the_tidy_one(form, habit, tmp_path):
+    first = FirstStage.from_entries({}, ["build[a]", "build[b]"], [False, False])
+    (path := tmp_path / "x.csv").write_text(HABITS[habit](TIDY[form]).replace("|", "\r\n"))
+    assert as_vector(first, read_decision(str(path), first.names, ()), "x").tolist() == [1.5, 2]

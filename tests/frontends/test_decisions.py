@@ -2,12 +2,15 @@
 
 import sys
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_asaa as asaa
+from common import arrays_of
 from labelled import PORTS, csv
+from pyomo_asaa.frontends.decisions import as_start
 from pyomo_asaa.support.frames import values_frame
 from pyomo_asaa.support.names import split_name
 
@@ -123,3 +126,35 @@ def test_frames_say_when_pandas_is_missing(result, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(asaa.AsaaError, match="pip install pandas"):
         result.to_frame()
+
+
+def horizon(weeks):
+    m = pyo.ConcreteModel()
+    m.need = pyo.Param(mutable=True)
+    m.order, m.rush = pyo.Var(weeks, bounds=(0, 20)), pyo.Var(weeks, bounds=(0, None))
+    m.cover = pyo.Constraint(weeks, rule=lambda m, w: m.order[w] + m.rush[w] >= m.need + w)
+    m.cost = pyo.Objective(expr=sum(m.order.values()) + 3 * sum(m.rush.values()))
+    return asaa.as_problem(asaa.declare(m, first_stage=m.order, random={"need": [1, 5]}))
+
+
+def test_planning_again_from_last_period():
+    old, problem = asaa.solve(horizon([1, 2, 3]), threads=1), horizon([2, 3, 4])
+    new = asaa.solve(problem, start=old, threads=1)
+    assert list(new.x.values()) == pytest.approx([7, 8, 9])
+    assert "variables: 'order[1]'. The start had no value for 'order[4]'." in new.message
+    assert "start" not in asaa.solve(problem, start=new, threads=1).message
+    first, frame = arrays_of(problem)[0], old.to_frame("order")
+    expected = pytest.approx([7, 8, np.nan], nan_ok=True)
+    assert as_start(first, old).values == expected
+    for start in (old.x, old.to_frame(), frame, frame["order"], {"order": frame["order"]}):
+        with pytest.warns(asaa.AsaaWarning, match=r"Dropped from the start.*: ('order\[1\]'|1)\."):
+            assert as_start(first, start).values == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["port,Own|OSLO ,0|,|riga,1| cork,2|,", "Name, Value|own[oslo],0|,|own[riga],1|Own[Cork],2"],
+)
+def test_an_untidy_frame_is_a_decision(model, text):
+    found = asaa.solve_scenario(model, csv(text, index_col=0), 1).values
+    assert list(found.values()) == pytest.approx([4, 4, 4])

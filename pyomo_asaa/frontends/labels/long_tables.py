@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from pyomo_asaa.frontends.labels.matching import (
     match,
 )
 from pyomo_asaa.frontends.labels.rows import PROBABILITY_HEADERS, Rows
-from pyomo_asaa.frontends.labels.spelling import listed, plain, shown
+from pyomo_asaa.frontends.labels.spelling import listed, parts_of, plain, shown
 from pyomo_asaa.support.arrays import Ints
 
 SCENARIO_HEADERS = ("scenario", "scenarios", "scen", "scenario_id", "scenario id", "scenario_name")
@@ -49,12 +49,30 @@ class _Field:
     def is_named(self, names: Sequence[str]) -> bool:
         return plain(self.name) in names
 
+    def respelt(self, kept: set[Any]) -> "_Field":
+        """With one spelling for labels that differ in case or spaces, but for those in `kept`."""
+        if self.cells.dtype != object:
+            return self
+        usual: dict[str, Any] = {}
+        for label in sorted(self.distinct, key=lambda label: label not in kept):
+            usual.setdefault(plain(label), label)
+        cells = (cell if cell in kept else usual[plain(cell)] for cell in self.cells.tolist())
+        return replace(self, cells=np.fromiter(cells, object, len(self.cells)))
+
 
 def read_long(frame: Any, axis: Axis, title: str) -> Rows | None:
     """A frame's scenarios if its cells spell out the index, or else None."""
     if not len(frame) or frame.shape[1] > _MOST_COLUMNS + len(axis.keys) * (axis.depth > 1):
         return None
     fields = _fields(frame, axis)
+    try:
+        return _read_fields(fields, frame.shape[1], axis, title)
+    except LabelError:  # only now, since two whole scenarios may be called "a" and "A"
+        own = {part for key in axis.keys for part in parts_of(key)}
+        return _read_fields([field.respelt(own) for field in fields], frame.shape[1], axis, title)
+
+
+def _read_fields(fields: list[_Field], columns: int, axis: Axis, title: str) -> Rows | None:
     spare = (*axis.names, _VALUE_HEADER, *SCENARIO_HEADERS)
     candidates = [f for f in fields if not (f.is_named(spare) or f.name == SAVED_INDEX)]
     keys = _key_fields(candidates, axis, title)
@@ -67,7 +85,7 @@ def read_long(frame: Any, axis: Axis, title: str) -> Rows | None:
     vouched = any(field.is_named(spare) for field in fields) or all(
         key.in_row_labels or key.is_named([plain(name) for name in axis.levels]) for key in keys
     )
-    may_be_wide = by_chance and not vouched and frame.shape[1] == len(axis.keys)
+    may_be_wide = by_chance and not vouched and columns == len(axis.keys)
     try:
         value = _value_field(rest, axis, title)
         others = [field for field in rest if field is not value]

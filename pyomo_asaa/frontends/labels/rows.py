@@ -14,6 +14,7 @@ from pyomo_asaa.frontends.labels.containers import (
     is_frame,
     labels_of,
 )
+from pyomo_asaa.frontends.labels.empty_rows import without_empty_rows
 from pyomo_asaa.frontends.labels.matching import Axis, Leeway, match
 from pyomo_asaa.frontends.labels.spelling import listed, plain, shown
 from pyomo_asaa.support.arrays import Floats
@@ -78,6 +79,7 @@ def _is_shuffled_count(labels: Sequence[Any]) -> bool:
 
 def probability_rows(given: Any) -> Rows:
     """Probabilities from a list, a mapping, a Series, or a DataFrame of labels and numbers."""
+    given = without_empty_rows(given)
     labels, cells, levels = _probability_column(given) if is_frame(given) else entries_of(given)
     if labels is None:
         try:

@@ -16,6 +16,7 @@ from pyomo_asaa.frontends.labels.containers import (
     is_series,
     labels_of,
 )
+from pyomo_asaa.frontends.labels.empty_rows import without_empty_rows
 from pyomo_asaa.frontends.labels.long_tables import SCENARIO_HEADERS, read_long
 from pyomo_asaa.frontends.labels.matching import (
     SAVED_INDEX,
@@ -45,6 +46,7 @@ def read_table(given: Any, axis: Axis, title: str, count: int | None = None) -> 
     Raises:
         ModelError: The labels or the shape do not fit, or a cell is not a number.
     """
+    given = without_empty_rows(given)
     if is_frame(given):
         rows = _from_frame(given, axis, title)
     elif is_series(given) or isinstance(given, Mapping):
@@ -230,6 +232,7 @@ def _from_columns(columns: Entries, rows: list[Any] | None, axis: Axis, title: s
 
 def read_vector(given: Any, axis: Axis, what: str) -> Rows:
     """One value for each element, from a Series, a mapping, or a frame that spans two levels."""
+    given = without_empty_rows(given)
     if is_frame(given) and 1 not in given.shape:
         cells = cells_of(given)
         if labels_of(given.index) is None and labels_of(given.columns) is None:

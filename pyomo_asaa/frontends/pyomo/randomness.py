@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_asaa.errors import AsaaError, ModelError
 from pyomo_asaa.frontends.labels.choice import chosen_position
 from pyomo_asaa.frontends.labels.containers import is_frame, is_series
+from pyomo_asaa.frontends.labels.empty_rows import without_shared_empty_rows
 from pyomo_asaa.frontends.labels.matching import count_matched
 from pyomo_asaa.frontends.labels.rows import Rows, align, probability_rows
 from pyomo_asaa.frontends.labels.totals import without_totals
@@ -90,6 +91,8 @@ class RandomParams:
 def read_random(model: Any, random: Any, probabilities: Any) -> RandomParams:
     """Read the `random` and `probabilities` of a declaration."""
     finder = ParamFinder(model, "random")
+    if is_frame(random):
+        random, probabilities = without_shared_empty_rows([random, probabilities])
     groups = [] if random is None or callable(random) else finder.groups(random)
     finder.require_distinct(groups)
     laws = [group for group in groups if is_law(group.given)]
@@ -112,8 +115,9 @@ def read_random(model: Any, random: Any, probabilities: Any) -> RandomParams:
 
 
 def _tables(groups: list[ParamData], probabilities: Any) -> tuple[list[Rows], Rows | None]:
+    *tables, probabilities = without_shared_empty_rows([*(g.given for g in groups), probabilities])
     chances = None if probabilities is None else probability_rows(probabilities)
-    return [group.table() for group in groups], chances
+    return [group._replace(given=own).table() for group, own in zip(groups, tables)], chances
 
 
 def _joint_table(

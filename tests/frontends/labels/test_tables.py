@@ -265,3 +265,31 @@ def test_a_functions_tables_are_matched_and_warn_once():
             model_of(PORTS), lambda rng, n: {"cargo": csv("a,b,c" + "|1,2,3" * n)}, None
         )
     assert read.factors[0].draw(np.random.default_rng(0), 1).tolist() == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        csv("cork,oslo,riga|,,|3,1,2|,,|6,4,5| , ,"),
+        csv("day,cork,oslo,riga|mo,3,1,2|,,,|tu,6,4,5"),
+        csv("day,cork,oslo,riga|mo,3,1,2|,,,|tu,6,4,5", index_col=0),
+        csv("day,port,tons|1,riga,2|1,oslo,1|1,cork,3|,,|2,cork,6|2,oslo,4|2,riga,5"),
+        csv("day,port,tons|mo,RIGA,2|mo,oslo,1|mo, cork,3|tu,cork,6|tu,Oslo ,4|tu,riga,5"),
+        csv("day,port,tons|Mo,riga,2|mo ,oslo,1|MO,cork,3|tu,cork,6|Tu,oslo,4|tu,Riga,5"),
+        csv("day,port,tons|a,riga,2|a,oslo,1|a,cork,3|A,cork,6|A,oslo,4|A,riga,5"),
+    ],
+)
+def test_an_untidy_table_reads_as_the_tidy_one(table):
+    assert rows_of(table, PORTS) == TRUTH
+
+
+def test_columns_of_one_file_lose_its_empty_rows_together():
+    frame = csv("fee,cargo,p|1,3,0.25|,,|2,4,0.75")
+    for random in (frame[["fee", "cargo"]], {"fee": frame["fee"], "cargo": frame["cargo"]}):
+        (table,) = read_random(model_of(), random, frame["p"]).factors
+        assert table.outcomes.tolist() == [[1, 3], [2, 4]]
+        assert table.probabilities.tolist() == [0.25, 0.75]
+    with pytest.raises(ModelError, match="row 1 is missing"):
+        read_random(model_of(), {"fee": frame["fee"]}, None)
+    with pytest.raises(ModelError, match="row 'tu' is missing"):
+        rows_of(csv("day,cork,oslo,riga|mo,3,1,2|tu,,,"), PORTS)
