@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_asaa.model.forms import Forms
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.recourse import tuning
 from pyomo_asaa.recourse.context import CheapCuts, Recourse
@@ -21,8 +22,9 @@ from pyomo_asaa.recourse.interface import CutSource, Reply, SecondStageSolver, S
 from pyomo_asaa.recourse.replies import Aggregator
 from pyomo_asaa.recourse.scaled import ScaledStage
 from pyomo_asaa.recourse.simplex import codes
+from pyomo_asaa.recourse.solutions import visit_solutions
 from pyomo_asaa.solvers.interface import homogeneous
-from pyomo_asaa.support.arrays import Floats
+from pyomo_asaa.support.arrays import Floats, Ints
 
 
 class Split(NamedTuple):
@@ -152,6 +154,24 @@ class Oracle:
         self._was_feasible |= math.isfinite(reply.value)
         self._known_costs[digest(x)] = reply.value
         return reply
+
+    def solve_with(self, forms: Forms, x: Floats) -> tuple[Reply, Floats]:
+        """The exact reply, and a row of the forms' values for each of this rank's scenarios.
+
+        The row is NaN where a scenario has no optimum.
+        """
+        reply, sample, recourse = self.solve(x), self.sample, self._recourse
+        values_at = forms.given(recourse.first.names, x, sample.stage.column_names)
+        table = np.full((len(sample.values), len(forms.names)), math.nan)
+
+        def visit(scenarios: Ints, y: Floats) -> None:
+            table[scenarios] = values_at(scenarios, y)
+
+        with self._run.timed("recourse"):
+            visit_solutions(
+                self._scaled, sample, self._solver, recourse.is_compiled, x, self._run, visit
+            )
+        return reply, table
 
     def ask_far_along(self, direction: Floats) -> Reply:
         """The slope far along a direction, as `value`, with cuts that have that slope."""

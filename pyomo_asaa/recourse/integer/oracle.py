@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_asaa.model.forms import Forms
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.options import GapTarget
 from pyomo_asaa.recourse.context import Recourse
@@ -77,6 +78,16 @@ class IntegerOracle(Oracle):
         bounds = self._bounds_at(x)
         self._narrow(bounds, x, None, self._usual_gap(bounds, x))
         return self._reply(bounds, x, math.inf)
+
+    def solve_with(self, forms: Forms, x: Floats) -> tuple[Reply, Floats]:
+        """The values are those of the second stages whose costs the reply has."""
+        stage = self.sample.stage
+        bounds = self._first_bounds(x, stage.columns)
+        self._narrow(bounds, x, None, self._usual_gap(bounds, x))
+        y = bounds.decisions[self._own]
+        table = forms.at(self._recourse.first.names, x, stage.column_names, y)
+        table[~np.isfinite(bounds.upper[self._own])] = math.nan
+        return self._reply(bounds, x, math.inf), table
 
     def ask(self, x: Floats, target: float = math.inf, gap: float | None = None) -> Reply:
         """The search ends once the cost is shown to reach `target`, or a scenario is infeasible."""
