@@ -86,7 +86,7 @@ def unknown_quantity(request: Request, known: Iterable[str]) -> ModelError:
 
 
 @dataclass
-class Reading:
+class NamedForms:
     """Some quantities by name, the names of all their forms, and those forms' terms.
 
     A coefficient that is not a float is random, in a way that its source knows.
@@ -115,7 +115,7 @@ class Reading:
 class Catalogue(Protocol):
     """Knows the quantities of one model."""
 
-    def read(self, requests: Sequence[Request]) -> Reading:
+    def read(self, requests: Sequence[Request]) -> NamedForms:
         """Refuses, by name, one that is unknown or not linear."""
 
 
@@ -126,8 +126,8 @@ class FileCatalogue:
     columns: Sequence[str]
     free_rows: Mapping[str, Terms] = field(default_factory=dict)
 
-    def read(self, requests: Sequence[Request]) -> Reading:
-        reading = Reading()
+    def read(self, requests: Sequence[Request]) -> NamedForms:
+        reading = NamedForms()
         for request in requests:
             reading.add(request.name, self._elements(request))
         return reading

@@ -24,7 +24,7 @@ from pyomo_asaa.model import digests
 from pyomo_asaa.model.entries import Key
 from pyomo_asaa.model.forms import Forms
 from pyomo_asaa.model.program import Picked, Source
-from pyomo_asaa.model.quantities import Quantity, Reading, Request
+from pyomo_asaa.model.quantities import NamedForms, Quantity, Request
 from pyomo_asaa.model.sample import Sample, chunk_ranges, own_chunks
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.support.cache import BoundedCache
@@ -87,7 +87,7 @@ class Builder:
         self._carried: Sequence[Request] = ()
         self._known_names: KnownNames = {}
 
-    def carrying(self, requests: Sequence[Request], example: Built) -> tuple["Builder", Reading]:
+    def carrying(self, requests: Sequence[Request], example: Built) -> tuple["Builder", NamedForms]:
         """A builder whose samples have forms, and the quantities as one scenario has them."""
         reading = self._quantities(example.model).read(requests)
         used = {key[2] for key in example.entries}.union(self.reference.first.names)

@@ -15,7 +15,7 @@ from pyomo_asaa.frontends.pyomo.formulas import Number, Symbol
 from pyomo_asaa.frontends.pyomo.linear import Form, Linearizer, is_absent
 from pyomo_asaa.frontends.pyomo.names import subscript
 from pyomo_asaa.frontends.pyomo.nodes import shown
-from pyomo_asaa.model.quantities import Reading, Request, Terms, local_name, unknown_quantity
+from pyomo_asaa.model.quantities import NamedForms, Request, Terms, local_name, unknown_quantity
 
 _KINDS = (pyo.Var, pyo.Expression, pyo.Objective)
 
@@ -57,9 +57,9 @@ class ModelQuantities:
         linearizer.has_vanishing_terms = had_vanishing_terms
         return self
 
-    def read(self, requests: Sequence[Request], may_be_empty: bool = False) -> Reading:
+    def read(self, requests: Sequence[Request], may_be_empty: bool = False) -> NamedForms:
         """Elements of a Var that have no part in the problem are left out."""
-        found = Reading()
+        found = NamedForms()
         for request in requests:
             members = {n: d for n, d in self.candidates(request) if request.covers(n)}
             members = {request.name: members[request.name]} if request.name in members else members

@@ -16,7 +16,7 @@ from pyomo_asaa.frontends.pyomo.extensive.scenario_index import Evidence, Scenar
 from pyomo_asaa.frontends.pyomo.quantities import ModelQuantities, idle_variable
 from pyomo_asaa.frontends.pyomo.verification import Compiled
 from pyomo_asaa.model.forms import Forms
-from pyomo_asaa.model.quantities import Reading, Request, Terms
+from pyomo_asaa.model.quantities import NamedForms, Request, Terms
 from pyomo_asaa.support.arrays import Floats
 
 _SCENARIO_IN_A_NAME = re.compile(r"^\*\.|\[\*\]|(?<=\[)\*,|,\*(?=[,\]])")
@@ -37,8 +37,8 @@ class WrittenQuantities:
     def __init__(self, model: ModelQuantities, index: ScenarioIndex, compiled: Compiled) -> None:
         self._model, self._index, self._compiled = model, index, compiled
 
-    def read(self, requests: Sequence[Request]) -> Reading:
-        reading = Reading()
+    def read(self, requests: Sequence[Request]) -> NamedForms:
+        reading = NamedForms()
         for request in requests:
             elements: dict[str, list[_Member]] = defaultdict(list)
             members = self._members(request)
@@ -53,7 +53,7 @@ class WrittenQuantities:
 
     def in_scenario(self, requests: Sequence[Request], scenario: int) -> Forms:
         """The forms of one scenario, with the model's own names for elements and variables."""
-        reading = Reading()
+        reading = NamedForms()
         for request in requests:
             own = [m for m in self._members(request) if m.scenario in (None, scenario)]
             for member in own:
