@@ -11,10 +11,11 @@ from pyomo_asaa.diagnosis import wording
 from pyomo_asaa.diagnosis.rays import find_ray, shortest_ray
 from pyomo_asaa.diagnosis.reduction import reduced
 from pyomo_asaa.diagnosis.search import Redraw, Suspects, find_suspects
-from pyomo_asaa.diagnosis.system import SHARED, System
+from pyomo_asaa.diagnosis.system import NO_SCENARIOS, SHARED, System
 from pyomo_asaa.errors import AsaaError, ConflictPart, InfeasibleError, UnboundedError
 from pyomo_asaa.frontends.pyomo.extensive.sources import WrittenSource
 from pyomo_asaa.model.entries import Entries, Key, Kind, describe
+from pyomo_asaa.model.noise import without_noise
 from pyomo_asaa.model.program import Origin, Program, Sought, Source
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.options import Options
@@ -53,7 +54,8 @@ def explain_scenario(
     error: NoOptimum, program: Program, scenario: Any, sample: Sample, x: Floats, run: Run
 ) -> None:
     """For the one scenario of `sample`, which the user has chosen, at the decision x."""
-    first, stage, source = program.first, sample.stage, program.source
+    first, sample = without_noise(program.first, sample)
+    stage, source = sample.stage, program.source
     entries = dict(zip(stage.varying, sample.values[0].tolist()))
 
     def origin(keys: list[Key]) -> Origin:
@@ -138,7 +140,8 @@ def _conflict_as_written(
     source: WrittenSource, suspects: Suspects, run: Run
 ) -> tuple[ConflictPart, ...]:
     """Among the model's own rows, with those that tie copies or define totals put back."""
-    model, rewritten = source.as_written(), source.compiled.rewriting.rewritten_rows
+    model = without_noise(source.as_written(), NO_SCENARIOS)[0]
+    rewritten = source.compiled.rewriting.rewritten_rows
     first, stage = source.compiled[:2]
     rows, suspected = source.row_names(), {*first.row_names, *rewritten}
     for witness in suspects.witnesses:
@@ -165,7 +168,7 @@ def _ray(
     source: Source, recourse: Recourse, samples: Sequence[Redraw], direction: Floats | None
 ) -> tuple[dict[str, float], str]:
     for redraw in samples if direction is None else samples[:1]:
-        sample = redraw()
+        sample = recourse.without_noise(redraw())
         if (found := find_ray(recourse, sample, direction)) is None:
             continue
         names, stage, width = (

@@ -59,12 +59,12 @@ class Suspects(NamedTuple):
 
 def find_suspects(recourse: Recourse, samples: Sequence[Redraw]) -> Suspects | None:
     """None if no conflict was found with reasonable work."""
-    first, run = recourse.first, recourse.run
+    run = recourse.run
     witnesses: dict[tuple[int, int], Witness] = {}
 
     @cache
     def prepared(number: int) -> tuple[Sample, DualPasses]:
-        sample = samples[number]()
+        sample = recourse.without_noise(samples[number]())
         return sample, DualPasses(recourse, sample)
 
     def objections(x: Floats) -> Iterator[Witness]:
@@ -95,7 +95,8 @@ def find_suspects(recourse: Recourse, samples: Sequence[Redraw]) -> Suspects | N
                     yield witness
                     return
 
-    is_relaxed = True
+    prepared(0)  # its numbers tell what is noise in the first stage
+    first, is_relaxed = recourse.first, True
     for _ in range(_MOST_ROUNDS):
         if sum(len(witness.stage.data) for witness in witnesses.values()) > _MOST_NUMBERS:
             break

@@ -10,6 +10,7 @@ from pyomo_asaa.errors import NumericalError
 from pyomo_asaa.methods.domain import Domain
 from pyomo_asaa.model.entries import CONSTANT
 from pyomo_asaa.model.extensive import extensive_form
+from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.scaling import find_scaling
 from pyomo_asaa.model.stages import FirstStage, SecondStage
 from pyomo_asaa.model.units import in_units, row_units
@@ -21,6 +22,11 @@ from pyomo_asaa.support.runtime import Run
 
 SHARED = -1
 """The scenario of a row or a column that belongs to none."""
+
+NO_SCENARIOS = Sample.from_table(
+    SecondStage.from_entries({CONSTANT: 0.0}, [], ()), np.zeros((1, 0)), np.ones(1)
+)
+"""The second stage of a system, which holds everything in its first."""
 
 # A search for an integer point ends undecided after so many nodes.
 _MOST_NODES = 2000
@@ -70,8 +76,7 @@ class System:
 
     @cached_property
     def column_unit(self) -> Floats:
-        nothing = SecondStage.from_entries({CONSTANT: 0.0}, [], ())
-        return find_scaling(self.model, nothing, np.zeros((1, 0))).x_unit
+        return find_scaling(self.model, NO_SCENARIOS.stage, NO_SCENARIOS.values).x_unit
 
     def scaled(self) -> LinearProgram:
         lp, column = self.model.program(), self.column_unit

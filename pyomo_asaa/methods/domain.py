@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_asaa.methods import tuning
+from pyomo_asaa.model.equilibration import minor_in_row
 from pyomo_asaa.model.feasibility import first_stage_fault
 from pyomo_asaa.model.stages import FirstStage
 from pyomo_asaa.solvers.checks import ROUNDING, is_feasible
@@ -128,8 +129,9 @@ def _bounds(first: FirstStage, matrix: Any, is_bound: Flags) -> tuple[Floats, Fl
 def _row_units(rows: Ints, cells: Floats, is_whole: Flags, sides: tuple[Floats, Floats]) -> Floats:
     """Midway between a row's extreme coefficients. An integer's may be a big M, so it yields."""
     count, sizes = len(sides[0]), np.abs(cells)
-    only_whole = np.bincount(rows, ~is_whole, count) == 0
-    counted = ~is_whole | only_whole[rows]
+    matters = ~minor_in_row(rows, sizes, count)
+    only_whole = np.bincount(rows, matters & ~is_whole, count) == 0
+    counted = matters & (~is_whole | only_whole[rows])
     largest, smallest = np.zeros(count), np.full(count, np.inf)
     np.maximum.at(largest, rows[counted], sizes[counted])
     np.minimum.at(smallest, rows[counted], sizes[counted])

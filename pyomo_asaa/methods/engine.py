@@ -31,7 +31,7 @@ from pyomo_asaa.methods.start import (
 from pyomo_asaa.model.program import Program
 from pyomo_asaa.model.ranges import coefficient_ranges, extreme_range
 from pyomo_asaa.model.sample import Sample
-from pyomo_asaa.model.stages import SecondStage
+from pyomo_asaa.model.stages import FirstStage, SecondStage
 from pyomo_asaa.options import GapTarget, Options
 from pyomo_asaa.recourse.context import CheapCuts, Recourse, RecourseSettings
 from pyomo_asaa.recourse.interface import Reply
@@ -54,7 +54,6 @@ class Costs(NamedTuple):
 class Engine:
     def __init__(self, program: Program, options: Options, run: Run) -> None:
         self.program = program
-        self.first = program.first
         self.run = run
         self._options = options
         settings = RecourseSettings(
@@ -77,10 +76,15 @@ class Engine:
         self._implied_bounds: BoundedCache[SecondStage, ImpliedBounds | None] = BoundedCache(2)
 
     @property
+    def first(self) -> FirstStage:
+        return self._recourse.first
+
+    @property
     def needed_feasibility_cuts(self) -> bool:
         return self.failures.were_met or (self.domain is not None and bool(self.domain.cuts))
 
     def choice(self, sample: Sample, is_whole: bool) -> Choice:
+        sample = self._recourse.without_noise(sample)
         suffices = partial(self._one_cut_suffices, sample)
         return choose(self.first, sample.stage, sample.count, self._options, is_whole, suffices)
 
@@ -99,6 +103,7 @@ class Engine:
 
     def method(self, sample: Sample, whole: GapTarget | None = None) -> AuditedMethod:
         """The inner method for a sample. If that is the whole problem, `whole` is its gap."""
+        sample = self._recourse.without_noise(sample)
         if sample.stage.integer_names:
             self.prepare(sample)
             relaxation = partial(self._relaxation, sample, whole is not None)
@@ -177,7 +182,7 @@ class Engine:
 
     def relaxed(self, sample: Sample) -> Sample:
         """The sample with a continuous second stage."""
-        return self._recourse.relaxed(sample)
+        return self._recourse.relaxed(self._recourse.without_noise(sample))
 
     def relaxed_method(self, sample: Sample) -> CutSearch:
         """A Benders method that leaves out integrality."""
@@ -186,6 +191,7 @@ class Engine:
     def prepare(self, sample: Sample) -> Domain:
         """The first sample seen sets the scale of x."""
         if self.domain is None:
+            sample = self._recourse.without_noise(sample)
             scaling = self._recourse.scaling(sample).plain
             self.domain = Domain(self.first, scaling.x_unit, scaling.objective_unit)
             values = sample.representatives(self.run.team)
@@ -196,6 +202,7 @@ class Engine:
 
     def oracle(self, sample: Sample) -> Oracle:
         """For evaluating a sample without optimising over it."""
+        sample = self._recourse.without_noise(sample)
         self.prepare(sample)
         if sample.stage.integer_names:
             return self._integer_recourse.oracle(sample)

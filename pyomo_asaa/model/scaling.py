@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_asaa.model import tuning
+from pyomo_asaa.model.equilibration import Cells, equilibrate, minor_in_row
 from pyomo_asaa.model.stages import FirstStage, Parts, SecondStage
 from pyomo_asaa.support.arrays import Flags, Floats, Ints
 
@@ -109,18 +110,24 @@ def _scaling(
     # Counts in the billions may stand beside counts of a few, and only the sides tell them apart.
     has_counts = (np.append(stage.integer, first.integer) & continuous).any()
     mixed = has_counts and real_sides.max(initial=0) >= tuning.LARGE_COUNT
-    units = _equilibrate(rows[used], columns[used], cells[used], real_sides, n + count, bool(mixed))
+    prices = np.append(parts.cost, first.cost)
+    prices[n + stage.linked] += parts.x_cost
+    matrix = Cells(rows, columns, np.abs(cells), real_sides, n + count)
+    limits = np.abs(np.nan_to_num([lower, upper], posinf=0.0, neginf=0.0)).max(axis=0)
+    units = equilibrate(matrix.only(used), prices, limits, bool(mixed))
     scalable = np.concatenate([continuous, np.ones(len(units) - len(continuous), dtype=bool)])
     # A second-stage row of integers alone counts steps, which the unit of quantity could hide.
     counting = np.bincount(rows, whole & (columns < n), len(real_sides)) > 0
     counting &= np.bincount(rows, used, len(real_sides)) == 0
     scalable[n + count :] = ~counting
-    switched = (cells / units[n + count + rows])[~used & ~counting[rows]]
+    scaled = np.abs(cells) * np.where(used, units[columns], 1.0) / units[n + count + rows]
+    matters = ~minor_in_row(rows, scaled, len(real_sides))
+    switched = scaled[matters & ~used & ~counting[rows]]
     loose = np.concatenate([(lower / units)[scalable], (upper / units)[scalable], switched])
     real = nonzero_sizes((real / units)[scalable])
     unit = _quantity_unit(real, nonzero_sizes(loose))
     units = np.where(scalable, units * unit, 1.0)
-    steps = counting[rows] & (cells != 0)
+    steps = counting[rows] & matters
     np.minimum.at(units, n + count + rows[steps], np.exp2(np.round(np.log2(np.abs(cells[steps])))))
 
     x_unit = units[n : n + count]
@@ -142,10 +149,12 @@ def _fineness(costs: Floats, later: int, quantities: Floats, least: float) -> fl
 
 
 def _drop_left_overs(lower: Floats, upper: Floats) -> None:
-    """As the unit of its row, `0.3 - 0.1 - 0.2` would be a real quantity that nothing can meet."""
-    largest = nonzero_sizes(np.append(lower, upper)).max(initial=0.0)
-    for bounds in (lower, upper):
-        bounds[np.abs(bounds) <= min(tuning.LEFT_OVER, tuning.LEFT_OVER_SHARE * largest)] = 0.0
+    """A tiny bound among ordinary ones may be too large to be noise, but must not set the unit."""
+    sizes = nonzero_sizes(np.append(lower, upper))
+    if len(sizes):
+        small = max(tuning.LEFT_OVER_SHARE * sizes.max(), tuning.LEFT_OVER * np.median(sizes))
+        for bounds in (lower, upper):
+            bounds[np.abs(bounds) <= min(tuning.LEFT_OVER, small)] = 0.0
 
 
 def _cancel_big_ms(sides: Floats, rows: Ints, cells: Floats) -> None:
@@ -154,31 +163,6 @@ def _cancel_big_ms(sides: Floats, rows: Ints, cells: Floats) -> None:
         rest = sides - np.bincount(rows, cells * (sign * cells > 0), len(sides))
         cancels = np.abs(rest) * tuning.WELL_SCALED < np.abs(sides)
         sides[cancels] = rest[cancels]
-
-
-def _equilibrate(
-    rows: Ints, columns: Ints, cells: Floats, sides: Floats, width: int, by_sides: bool
-) -> Floats:
-    """The units of the columns, then of the rows, that least-squares the cells' logarithms.
-
-    The right-hand sides count as one more column, which ties unconnected blocks together. With
-    `by_sides`, they are evened out even if the cells need no scaling.
-    """
-    logs = np.log2(np.abs(cells))
-    is_even = not len(logs) or np.abs(logs).max() <= np.log2(tuning.WELL_SCALED)
-    if is_even and not by_sides:
-        return np.ones(width + len(sides))
-    with_side = np.flatnonzero(sides)
-    rows = np.concatenate([rows, with_side])
-    columns = np.concatenate([columns, np.full(len(with_side), width)])
-    logs = np.concatenate([logs, np.log2(sides[with_side])])
-    per_row = np.maximum(np.bincount(rows, minlength=len(sides)), 1)
-    per_column = np.maximum(np.bincount(columns, minlength=width + 1), 1)
-    column_log = np.zeros(width + 1)
-    for _ in range(tuning.SCALING_SWEEPS):
-        row_log = np.bincount(rows, logs + column_log[columns], len(sides)) / per_row
-        column_log = np.bincount(columns, row_log[rows] - logs, width + 1) / per_column
-    return np.exp2(np.round(np.concatenate([column_log[:width], row_log])))
 
 
 def nonzero_sizes(numbers: Floats) -> Floats:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_asaa.model.equilibration import minor_in_row
 from pyomo_asaa.solvers.interface import LinearProgram
 from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.deferred import sparse
@@ -13,7 +14,8 @@ def row_units(matrix: Any, column_unit: Floats) -> Floats:
     """Powers of two midway between each row's extreme coefficients."""
     cells = sparse.coo_array(matrix)
     sizes = np.abs(cells.data * column_unit[cells.col])
-    rows, logs = cells.row[sizes > 0], np.log2(sizes[sizes > 0])
+    counted = ~minor_in_row(cells.row, sizes, cells.shape[0])
+    rows, logs = cells.row[counted], np.log2(sizes[counted])
     is_used = np.bincount(rows, minlength=cells.shape[0]) > 0
     least, greatest = np.where(is_used, np.inf, 0.0), np.where(is_used, -np.inf, 0.0)
     np.minimum.at(least, rows, logs)

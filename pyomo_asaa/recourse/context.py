@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_asaa.model.noise import Cleaner
 from pyomo_asaa.model.rounding import Relaxation
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.scaling import Scaling, find_scaling
@@ -56,6 +57,7 @@ class Recourse:
         self._stages: BoundedCache[tuple[SecondStage, bool], _Prepared]
         self._stages = BoundedCache(tuning.STAGES_KEPT)
         self._relaxations: BoundedCache[SecondStage, Relaxation] = BoundedCache(tuning.STAGES_KEPT)
+        self._cleaners: BoundedCache[SecondStage, Cleaner] = BoundedCache(2 * tuning.STAGES_KEPT)
         # The mean work of an LP in the latest first pass over a sample
         self.first_lp_work = 0.0
         # Ranks must decide together. One process loads the kernels only when it needs them.
@@ -71,6 +73,17 @@ class Recourse:
     @property
     def is_compiled(self) -> bool:
         return self.settings.compiled and self.has_kernels
+
+    def without_noise(self, sample: Sample) -> Sample:
+        """Every sample passes here before it is solved. The first one also cleans `first`."""
+        is_first = not self._cleaners
+        cleaner = self._cleaners.get(
+            sample.stage, lambda: Cleaner(self.first, sample, self.run.team)
+        )
+        self._cleaners.get(cleaner.stage, lambda: cleaner)
+        if is_first:
+            self.first = cleaner.first
+        return cleaner.of(sample)
 
     def prepare(self, sample: Sample, separate_cuts: bool = False) -> _Prepared:
         """The scaled form of a sample's stage, and its pool if it can have one."""

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from pyomo_asaa.model.noise import without_noise
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.scaling import find_scaling
 from pyomo_asaa.model.stages import FirstStage
@@ -26,6 +27,7 @@ class SingleSolution(NamedTuple):
 
 
 def solve_single(first: FirstStage, sample: Sample, x: Floats, run: Run) -> SingleSolution:
+    first, sample = without_noise(first, sample)
     scaling = find_scaling(first, sample.stage, sample.values)
     scaled, unit = ScaledStage(sample.stage, scaling), scaling.objective_unit
     if sample.stage.integer_names:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pyomo_asaa.errors import NumericalError
+from pyomo_asaa.model.noise import without_noise
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.scaling import find_scaling
 from pyomo_asaa.model.stages import FirstStage, SecondStage
@@ -34,6 +35,8 @@ def second_stage_values(
     first: FirstStage, stage: SecondStage, values: Floats, x: Floats, run: Run
 ) -> Iterator[Floats | None]:
     """For each row of `values` in turn, an optimal y, or None if it has none."""
+    first, sample = without_noise(first, Sample.from_table(stage, values, np.ones(len(values))))
+    stage, values = sample.stage, sample.values
     scaling = find_scaling(first, stage, values[:: int(np.sqrt(len(values)))])
     scaled = ScaledStage(stage, scaling)
     if stage.integer_names:

@@ -10,6 +10,8 @@ from pyomo_asaa.support.arrays import Floats, Ints
 
 _FORGIVEN = 0.02
 _UNNOTICED = 1e-5
+# A last probability that is found as one less the others may fall this far below zero.
+_LEFT_OVER = -1e-12
 
 
 def rows_at(probabilities: Floats, points: Floats) -> Ints:
@@ -75,8 +77,9 @@ Factor = Table | Law | Sampler
 
 def normalise(probabilities: Floats, what: str, report: Callable[[str], None] = warn) -> Floats:
     """Probabilities that sum to one. A sum slightly off is reported, and one far off refused."""
-    if not (np.isfinite(probabilities).all() and (probabilities >= 0).all()):
+    if not (np.isfinite(probabilities).all() and (probabilities >= _LEFT_OVER).all()):
         raise ModelError(f"The probabilities of {what} must be finite and not negative.")
+    probabilities = np.maximum(probabilities, 0.0)
     total = float(probabilities.sum())
     message = f"The probabilities of {what} sum to {total:.6g}"
     if abs(total - 1) > _FORGIVEN + 1e-12:

@@ -7,6 +7,7 @@ import numpy as np
 from pyomo_asaa.errors import ModelError
 from pyomo_asaa.model.entries import Entries, Key
 from pyomo_asaa.model.stages import SecondStage
+from pyomo_asaa.model.tuning import LEFT_OVER
 from pyomo_asaa.support.arrays import Floats
 
 # Each input is moved by this share to see what it affects, if that takes at most so many numbers.
@@ -16,8 +17,9 @@ _NUDGE, _MOST_NUMBERS = 1e-6, 10_000_000
 def matching_row(stage: SecondStage, values: Floats, entries: Entries) -> int | None:
     """The first scenario of a table that agrees with some entries."""
     columns = [column for column, key in enumerate(stage.varying) if key in entries]
-    wanted = [entries[stage.varying[column]] for column in columns]
-    rows = np.flatnonzero((values[:, columns] == wanted).all(axis=1))
+    wanted = np.array([entries[stage.varying[column]] for column in columns])
+    was_noise = (wanted == 0) & (np.abs(values[:, columns]) <= LEFT_OVER)
+    rows = np.flatnonzero(((values[:, columns] == wanted) | was_noise).all(axis=1))
     return int(rows[0]) if len(rows) else None
 
 

@@ -19,7 +19,7 @@ from pyomo_asaa.support.parallel import Stop
 from pyomo_asaa.support.runtime import Run
 
 # HiGHS drops smaller coefficients, and refuses larger ones.
-SMALLEST_COEFFICIENT, _LARGEST_COEFFICIENT = 1e-12, INFINITE
+_SMALLEST_COEFFICIENT, _LARGEST_COEFFICIENT = 1e-12, INFINITE
 # From so many nonzeros on, a look for Ctrl-C at every pivot costs little beside the pivot.
 _WATCHED_CELLS = 50_000
 # A simplex that takes more pivots than this for each row and column is cycling.
@@ -74,7 +74,7 @@ class Highs:
         self.set_options(
             output_flag=False,
             threads=1,
-            small_matrix_value=SMALLEST_COEFFICIENT,
+            small_matrix_value=_SMALLEST_COEFFICIENT,
             large_matrix_value=_LARGEST_COEFFICIENT,
             **options,
         )

@@ -7,7 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from pyomo_asaa.solvers.highs import SMALLEST_COEFFICIENT, Highs
+from pyomo_asaa.solvers.highs import Highs
 from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer
 from pyomo_asaa.solvers.ranges import within_range
 from pyomo_asaa.support.runtime import Run
@@ -17,7 +17,7 @@ _FEASIBILITY_TOLERANCE = 1e-8
 
 def branch_and_bound(lp: LinearProgram, run: Run, goal: MilpGoal) -> SolverAnswer:
     """On one core. A limit of the run raises nothing, so that the caller can keep the answer."""
-    lp = within_range(lp, SMALLEST_COEFFICIENT)
+    lp = within_range(lp)
     for presolve in ("on", "off"):  # presolve alone is not taken at its word
         answer = _search(lp, run, goal, presolve)
         if answer.outcome in (Outcome.OPTIMAL, Outcome.STOPPED):

@@ -14,6 +14,8 @@ from pyomo_asaa.support.deferred import sparse
 INFINITE = 1e20
 """The size from which HiGHS and SCIP take a number for infinite."""
 
+# SCIP drops a coefficient of this size, and HiGHS's search can go wrong on one.
+_SMALLEST_CELL = 1e-9
 # Below HiGHS's usual limit on a coefficient, which is also the size that SCIP calls huge.
 _LARGEST_CELL = 2.0**49
 # A row that has a larger one is shrunk until tolerances make sense in it.
@@ -24,16 +26,16 @@ _FAR = 2.0**21
 _UNNOTICED = 1e-9
 
 
-def within_range(lp: LinearProgram, smallest_cell: float) -> LinearProgram:
-    """A relaxation with no coefficient as small as this, nor any huge one; else `lp` itself."""
+def within_range(lp: LinearProgram) -> LinearProgram:
+    """A relaxation with no tiny coefficient and no huge one; else `lp` itself."""
     cells = lp.matrix if isinstance(lp.matrix, np.ndarray) else lp.matrix.data
     sizes = np.abs(cells[cells != 0])
     if not np.isfinite(sizes).all():
         raise NumericalError("A coefficient has overflowed. Check the model's coefficient ranges.")
     if sizes.max(initial=0.0) > _LARGEST_CELL:
-        lp = _without_tiny_cells(_with_huge_rows_shrunk(lp), smallest_cell)
-    elif sizes.min(initial=np.inf) <= smallest_cell:
-        lp = _without_tiny_cells(lp, smallest_cell)
+        lp = _without_tiny_cells(_with_huge_rows_shrunk(lp))
+    elif sizes.min(initial=np.inf) <= _SMALLEST_CELL:
+        lp = _without_tiny_cells(lp)
     require_finite(lp.cost, "cost")
     for lower, upper in ((lp.lower, lp.upper), (lp.row_lower, lp.row_upper)):
         require_finite(np.append(np.maximum(lower, 0.0), np.minimum(upper, 0.0)), "bound")
@@ -62,10 +64,10 @@ def _with_huge_rows_shrunk(lp: LinearProgram) -> LinearProgram:
     )
 
 
-def _without_tiny_cells(lp: LinearProgram, smallest_cell: float) -> LinearProgram:
+def _without_tiny_cells(lp: LinearProgram) -> LinearProgram:
     """Each side moves out by the most that the dropped terms could have helped it."""
     matrix, count = sparse.csr_array(lp.matrix, copy=True), len(lp.row_lower)
-    tiny = np.flatnonzero(np.abs(matrix.data) <= smallest_cell)
+    tiny = np.flatnonzero(np.abs(matrix.data) <= _SMALLEST_CELL)
     rows, columns = np.searchsorted(matrix.indptr, tiny, side="right") - 1, matrix.indices[tiny]
     lower, upper = lp.lower[columns], lp.upper[columns]
     nearest = np.clip(0.0, lower, upper)

@@ -30,8 +30,6 @@ _SETTINGS = {
     "numerics/feastol": TOLERANCE,
 }
 _LAST = -9_999_999
-# SCIP drops coefficients of this size.
-_SMALLEST_COEFFICIENT = 1e-9
 
 
 class CutRows(NamedTuple):
@@ -167,7 +165,7 @@ class BranchAndCut(pyscipopt.Conshdlr):
             return None
         no_side = np.full(len(rows.upper), -np.inf)
         given = self._lp._replace(matrix=rows.matrix, row_lower=no_side, row_upper=rows.upper)
-        eased = within_range(given, _SMALLEST_COEFFICIENT)
+        eased = within_range(given)
         misses = (eased.matrix @ z - eased.row_upper) / np.maximum(np.abs(eased.row_upper), 1.0)
         is_useful = eased is given or (misses > TOLERANCE).any()
         return CutRows(eased.matrix, eased.row_upper) if is_useful else None
@@ -201,7 +199,7 @@ class BranchAndCut(pyscipopt.Conshdlr):
 
 def state_problem(scip: Any, lp: LinearProgram, lasting_rows: int) -> list[Any]:
     """Returns the variables. The rows from `lasting_rows` on may leave the nodes' LPs."""
-    lp = within_range(lp, _SMALLEST_COEFFICIENT)
+    lp = within_range(lp)
     assert lp.integer is not None
     variables = [
         scip.addVar(vtype="I" if whole else "C", lb=_finite(low), ub=_finite(high), obj=price)

@@ -27,7 +27,7 @@ def test_what_is_left_is_within_range_and_keeps_every_point(seed):
     matrix = rng.normal(size=(4, 5)) * rng.choice([0, 1e-30, 1e-10, 1, 1e18], (4, 5))
     lower, upper = -rng.choice([0, 1e3], 5), rng.choice([1, 1e3], 5)
     z = np.where(rng.random(5) < 0.5, lower, upper)
-    eased = within_range(LinearProgram(z, lower, upper, matrix, matrix @ z, matrix @ z), 1e-9)
+    eased = within_range(LinearProgram(z, lower, upper, matrix, matrix @ z, matrix @ z))
     cells = eased.matrix @ np.eye(5)
     assert ((cells == 0) | ((abs(cells) > 1e-9) & (abs(cells) < 1e15))).all()
     allowed = 1e-9 + 1e-15 * (abs(cells) @ abs(z))

@@ -15,6 +15,7 @@ from pyomo_asaa.errors import NumericalError
 from pyomo_asaa.methods.engine import Engine
 from pyomo_asaa.methods.interface import NoProgress
 from pyomo_asaa.model.blocks import find_blocks
+from pyomo_asaa.model.noise import without_noise
 from pyomo_asaa.model.program import Program
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.options import Options
@@ -42,7 +43,8 @@ def optimal_duals(
     program: Program, sample: Sample, x: Floats, options: Options, run: Run
 ) -> OptimalDuals:
     """The program has no integers, and x meets its first stage's constraints."""
-    first, stage, team = program.first, sample.stage, run.team
+    first, sample = without_noise(program.first, sample, run.team)
+    stage, team = sample.stage, run.team
     require_memory(
         _BYTES_PER_LINE * sample.count * (stage.rows + stage.columns),
         f"The duals of {sample.count:,} scenarios",
