@@ -16,6 +16,7 @@ from pyomo_asaa.model.controls import Controls
 from pyomo_asaa.model.entries import Entries, Key, Kind
 from pyomo_asaa.model.program import Origin, Picked, Program, Sought, Source
 from pyomo_asaa.model.quantities import Quantity
+from pyomo_asaa.model.risk import EXCESS, MeanCvar
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import FirstStage, SecondStage
 from pyomo_asaa.problem import Problem, ProblemLike, as_problem
@@ -33,6 +34,9 @@ def mean_cvar(problem: ProblemLike, alpha: float = 0.95, weight: float = 0.5) ->
     CVaR is the mean of the worst `1 - alpha` of the outcomes: the highest costs, or the lowest
     profits. The first stage gains the variable "value_at_risk". A result's first-stage cost is
     that of the original problem, and its second-stage cost is the rest of the new objective.
+
+    The value at risk is no part of a plan. `evaluate`, `compare`, `certify`, `vss` and `evpi`
+    choose it anew for each one, so they also take a plan of the original problem.
 
     Args:
         problem: A declared model or a Problem.
@@ -59,8 +63,11 @@ def mean_cvar(problem: ProblemLike, alpha: float = 0.95, weight: float = 0.5) ->
 
 def _with_risk(program: Program, alpha: float, weight: float) -> Program:
     source = _RiskSource(program, alpha, weight)
-    hidden, cost = program.hidden | {source.first.names[-1]}, source.first_stage_cost
-    return replace(program, first=source.first, source=source, hidden=hidden, first_stage_cost=cost)
+    risk = MeanCvar(alpha, weight, source.first.names[-1])
+    hidden, cost = program.hidden | {risk.threshold}, source.first_stage_cost
+    return replace(
+        program, first=source.first, source=source, hidden=hidden, first_stage_cost=cost, risk=risk
+    )
 
 
 def _unused(name: str, taken: Collection[str]) -> str:
@@ -85,7 +92,7 @@ class _RiskSource(Source):
         self._mappings: BoundedCache[SecondStage, _Mapping] = BoundedCache(8)
         self.support, self.opaque_reason = self._inner.support, self._inner.opaque_reason
         self.builds_models, self.is_listed = self._inner.builds_models, self._inner.is_listed
-        old = program.first
+        self.labels, old = self._inner.labels, program.first
         self.first: FirstStage = replace(
             old,
             names=(*old.names, _unused("value_at_risk", old.names)),
@@ -165,7 +172,7 @@ class _RiskSource(Source):
         if threshold in old.column_names:
             raise ValueError(f"mean_cvar needs the name {threshold!r}; rename that variable.")
         row = _unused("tail", old.row_names)
-        excess = _unused("excess_over_value_at_risk", (*old.column_names, *first.names))
+        excess = _unused(EXCESS, (*old.column_names, *first.names))
         own_cost = dict(zip(first.names, first.cost.tolist()))
 
         def images(key: Key) -> list[tuple[Key, float, float]]:

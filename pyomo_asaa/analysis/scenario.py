@@ -1,12 +1,19 @@
 """The second stage of one scenario, at a given decision."""
 
-from dataclasses import dataclass
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from pyomo_asaa.diagnosis.explanation import NoOptimum, explain_scenario
 from pyomo_asaa.errors import InfeasibleError, ModelError, UnboundedError
 from pyomo_asaa.frontends.decisions import as_decision
 from pyomo_asaa.methods.engine import Engine
+from pyomo_asaa.model.program import Program
+from pyomo_asaa.model.quantities import as_requests, carrying
 from pyomo_asaa.options import resolve
 from pyomo_asaa.problem import ProblemLike, lazy_problem
 from pyomo_asaa.recourse.simplex import codes
@@ -53,20 +60,28 @@ class ScenarioSolution(Displayed):
     duals: dict[str, float]
     model: Any = None
     note: str = ""
+    _expressions: Callable[[list[Any]], dict[str, float]] | None = field(
+        default=None, compare=False
+    )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy in a file has no way back to the model."""
+        return {**vars(self), "_expressions": None}
 
     def to_frame(self, *variables: Any) -> Any:
         """The second-stage values as a pandas DataFrame.
 
         Args:
-            *variables: Vars, or their names. Each becomes a column, and the rows are indexed as
-                the Vars are. Without any, there is a row for each name in `values`, with the
-                columns `variable`, `index` and `value`.
+            *variables: Vars and linear named Expressions, or their names. Each becomes a column,
+                and the rows are indexed as they are. Without any, there is a row for each name in
+                `values`, with the columns `variable`, `index` and `value`.
 
         Returns:
             The frame.
 
         Raises:
-            ModelError: A variable is not in the second stage, or the indices differ in length.
+            ModelError: A variable is not in the second stage, an Expression is unknown or not
+                linear, or the indices differ in length.
             AsaaError: pandas is not installed.
 
         Example:
@@ -74,7 +89,8 @@ class ScenarioSolution(Displayed):
             >>> asaa.solve_scenario(m, {"stock": 100}, 0).to_frame()["value"].to_dict()
             {'sold': 80.0}
         """
-        return values_frame(self.values, variables, "variable")
+        more = self._expressions(list(variables)) if variables and self._expressions else {}
+        return values_frame(more | self.values, variables, "variable")
 
     def duals_frame(self, *constraints: Any) -> Any:
         """The duals as a pandas DataFrame.
@@ -159,4 +175,24 @@ def solve_scenario(
     model = loader(both_stages, duals) if load and loader else None
     costs = (sign * cost + 0.0 for cost in (total, first_cost, total - first_cost))
     note = _NO_DUALS if stage.integer_names else program.caveat
-    return ScenarioSolution(next(costs), next(costs), next(costs), values, duals, model, note)
+    expressions = partial(_expressions, program, copy.copy(scenario), both_stages)
+    return ScenarioSolution(
+        next(costs), next(costs), next(costs), values, duals, model, note, expressions
+    )
+
+
+def _expressions(
+    program: Program, scenario: Any, values: Mapping[str, float], wanted: list[Any]
+) -> dict[str, float]:
+    """The values of those that are no variables, and of their elements."""
+    requests = [own for own in as_requests(wanted) if not any(map(own.covers, values))]
+    if not requests:
+        return {}
+    forms = carrying(program, requests)[0].source.pick(scenario, Run()).sample.forms
+    assert forms is not None
+    found = forms.at(list(values), np.array(list(values.values())), (), np.zeros((1, 0)))[0]
+    # An indexed one has a form for its sum too.
+    sums = {
+        own.name for own in requests if any(own.covers(n) and n != own.name for n in forms.names)
+    }
+    return {name: float(v) + 0.0 for name, v in zip(forms.names, found) if name not in sums}

@@ -15,6 +15,7 @@ from pyomo_asaa.model.entries import Entries, Key
 from pyomo_asaa.model.old_checkpoints import EarlierReading
 from pyomo_asaa.model.quantities import Catalogue, Quantity, Request, as_requests
 from pyomo_asaa.model.rewriting import Rewriting
+from pyomo_asaa.model.risk import MeanCvar
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import FirstStage
 from pyomo_asaa.support.arrays import Floats
@@ -138,6 +139,7 @@ class Program:
     `observed` says that the listed scenarios are past observations of an unknown law.
     `first_stage_cost` replaces the first stage's cost in reports, where the objective was
     transformed.
+    `risk` leads back to the plain costs, if the objective is a mean-CVaR.
     `earlier` is how earlier releases read the model, which only their checkpoints need.
     `rewriting` records which of the model's variables and rows were merged or replaced.
     `integer_recourse` names the integer second-stage variables of the scenarios read so far.
@@ -154,6 +156,7 @@ class Program:
     notes: tuple[str, ...] = ()
     observed: bool = False
     first_stage_cost: Callable[[Sample, Floats, Team], float] | None = None
+    risk: MeanCvar | None = None
     earlier: EarlierReading = field(default_factory=EarlierReading)
     rewriting: Rewriting = field(default_factory=Rewriting)
     integer_recourse: frozenset[str] = frozenset()

@@ -57,6 +57,19 @@ def local_name(name: str) -> str:
     return _split(name)[0].rpartition(".")[2]
 
 
+def as_in_files(name: str) -> str:
+    """LP and MPS files have `lost(3_north)` for `lost[3,north]`."""
+    return name.translate(_AS_IN_FILES)
+
+
+def index_of(element: str) -> Any:
+    """That of an element's name, be it a model's or a file's."""
+    if element.endswith(")") and "[" not in element:
+        element = element[:-1].replace("(", "[", 1) + "]"
+    index = _split(element)[1]
+    return index[0] if len(index) == 1 else index
+
+
 def as_requests(given: Any) -> tuple[Request, ...]:
     """From a name, a component or a slice, or from a list of these."""
     if isinstance(given, Request):
@@ -133,9 +146,8 @@ class FileCatalogue:
         return reading
 
     def _elements(self, request: Request) -> dict[str, Terms]:
-        """LP and MPS files have `lost(3_north)` for `lost[3,north]`."""
         name = request.name
-        for spelling in (name, name.translate(_AS_IN_FILES)):
+        for spelling in (name, as_in_files(name)):
             if spelling in self.columns:
                 return {name: {spelling: 1.0}}
         if name in self.free_rows:

@@ -79,11 +79,14 @@ class IntegerOracle(Oracle):
         self._narrow(bounds, x, None, self._usual_gap(bounds, x))
         return self._reply(bounds, x, math.inf)
 
-    def solve_with(self, forms: Forms, x: Floats) -> tuple[Reply, Floats]:
-        """The values are those of the second stages whose costs the reply has."""
+    def solve_with(self, forms: Forms, x: Floats, gap: float | None = None) -> tuple[Reply, Floats]:
+        """The values are those of the second stages whose costs the reply has.
+
+        After a stop, another call carries on.
+        """
         stage = self.sample.stage
-        bounds = self._first_bounds(x, stage.columns)
-        self._narrow(bounds, x, None, self._usual_gap(bounds, x))
+        bounds = self._points.get(digest(x) + b"y", partial(self._first_bounds, x, stage.columns))
+        self._narrow(bounds, x, None, self._usual_gap(bounds, x) if gap is None else gap)
         y = bounds.decisions[self._own]
         table = forms.at(self._recourse.first.names, x, stage.column_names, y)
         table[~np.isfinite(bounds.upper[self._own])] = math.nan
