@@ -163,7 +163,8 @@ def _from_lines(text: str, separators: str, names: Sequence[str]) -> dict[str, f
     # A comma comes last, as it may be part of a name or of a number.
     unquoted = re.sub(r"\[.*\]", "", last)
     separator = next((s for s in separators[::-1] if s in unquoted), separators[0])
-    known, values = set(map(compact, names)), {}
+    known = set(map(compact, names))
+    values: dict[str, float] = {}
     for number, line in lines:
         *cells, text = line.split(separator)
         if len(cells) > 1 and plain(cells[0].strip().strip('"')) == "root":

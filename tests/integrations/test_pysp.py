@@ -1,7 +1,9 @@
+import datetime
 import json
 import shutil
 import sys
 
+import pyomo.environ as pyo
 import pytest
 
 import pyomo_asaa as asaa
@@ -157,3 +159,60 @@ def test_other_routes_point_here(heat, capsys):
     for words in ([heat.folder], [heat.data], ["--module", heat.model]):
         assert main(["solve", *map(str, words)]) == 1
         assert "read_pysp" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("name", ["ScenarioStructure.dat", "cold.dat"])
+def test_files_as_windows_saves_them(heat, name, encoding, no_warnings):
+    path = heat.data / name
+    path.write_text("# K\xe4lte\n" + path.read_text(), encoding, newline="\r\n")
+    assert heat.solve().objective == pytest.approx(COST)
+
+
+TREE = """
+set Stages := now later; set Nodes := root low high; set Scenarios := s2 s10;
+set Children[root] := low high; param NodeStage := root now low later high later;
+param ConditionalProbability := root 1 low 0.5 high 0.5; param ScenarioLeafNode := s2 low s10 high;
+param StageCost := now first later second;
+"""
+
+
+def first_stage_of(folder, listing):
+    def build(name, nodes):
+        m = pyo.ConcreteModel()
+        m.x, m.y = pyo.Var(["a", "b"], [1, 2]), pyo.Var(["7", 0.5, datetime.date(2025, 1, 6)])
+        m.site = pyo.Block([1, 2])
+        for site in m.site.values():
+            site.size, site.line = pyo.Var(), pyo.Var(["u"])
+        m.short = pyo.Var(bounds=(int(name[1:]), None))
+        m.first, m.second = pyo.Expression(expr=m.x["a", 1]), pyo.Expression(expr=m.short)
+        return m
+
+    (path := folder / "ScenarioStructure.dat").write_text(TREE + listing)
+    return " ".join(asaa.read_pysp(build, path).first_stage_names)
+
+
+@pytest.mark.parametrize(
+    ("listing", "names"),
+    [
+        ("x[a,1] x[b,2]", "x[a,1] x[b,2]"),
+        ("x[*,2]", "x[a,2] x[b,2]"),
+        ("\"x['b', *]\"", "x[b,1] x[b,2]"),
+        ('y[7] y[0.5] "y[2025-01-06]"', "y['7'] y[0.5] y[2025-01-06]"),
+        ("site[2]", "site[2].size site[2].line[u]"),
+        ('"site[*].size" "site[1].line[*]"', "site[1].size site[2].size site[1].line[u]"),
+        ("x[a,*]; set NodeVariables[root] := x[b,1]", "x[a,1] x[a,2] x[b,1]"),
+        ("x[a,1]; set StageDerivedVariables[now] := first x[b,1]", "x[a,1] x[b,1]"),
+    ],
+)
+def test_ways_to_list_the_first_stage(tmp_path, listing, names):
+    assert first_stage_of(tmp_path, f"set StageVariables[now] := {listing};") == names
+
+
+@pytest.mark.parametrize(
+    ("listing", "message"),
+    [("x[c,1]", "no such index"), ("x[a]", "has 2 part"), ("first", "of type Expression")],
+)
+def test_a_listing_that_fits_nothing_is_refused(tmp_path, listing, message):
+    with pytest.raises(asaa.ModelError, match=message):
+        first_stage_of(tmp_path, f"set StageVariables[now] := {listing};")

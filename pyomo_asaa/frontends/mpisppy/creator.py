@@ -122,6 +122,8 @@ class Creator:
         place = f"scenario {name!r}"
         try:
             model = self._function(name, **self._kwargs)
+        except ModelError:  # from the creator of a PySP tree, which has named the scenario
+            raise
         except Exception as error:
             advice = "" if self._names else (
                 " If it only has data for some scenarios, list them with names=[...]."

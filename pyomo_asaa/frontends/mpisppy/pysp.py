@@ -4,17 +4,22 @@ import contextlib
 import io
 import os
 import sys
+import tempfile
 import weakref
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pyomo_asaa.errors import ModelError, suggestion
+from pyomo_asaa.errors import ModelError, suggestion, warn
+from pyomo_asaa.frontends.mpisppy.templates import take_templates, variables_of
 from pyomo_asaa.frontends.mpisppy.unlisted import planning_entries, unlisted_integer_plans
+from pyomo_asaa.frontends.smps.text import TextFile
+from pyomo_asaa.support.loading import variables_named
 
 MODEL_FILE = "ReferenceModel.py"
 TREE_FILES = ("ScenarioStructure.dat", "ScenarioStructure.py")
 
+_DATA = (".dat", ".json", ".yaml")
 _OWN_CHATTER = "Provided model has no objective"
 _OLD_TREE_MODULES = tuple(
     f"{old}.scenariotree.tree_structure_model" for old in ("pyomo.pysp", "pysp")
@@ -44,9 +49,12 @@ class PyspTree:
         tree = _tree_beside(model) if tree is None else tree
         _require_file(tree, "scenario tree", TREE_FILES, (".dat", ".py"))
         self.title = _title(model)
+        copies = tempfile.TemporaryDirectory()
+        weakref.finalize(self, copies.cleanup)
+        readable = _in_readable_text(tree, data, Path(copies.name))
         try:
             with _old_tree_modules():
-                self._pysp = PySPModel(model, tree, data)
+                self._pysp = PySPModel(model, *readable)
         except Exception as error:
             given = " and ".join(part for part in (model, tree) if isinstance(part, str))
             is_old = isinstance(error, ImportError) and "pysp" in str(error)
@@ -56,33 +64,39 @@ class PyspTree:
             ) from error
         weakref.finalize(self, self._pysp.close)  # which deletes what it took from an archive
         self.names: list[str] = list(self._pysp.all_scenario_names)
+        self._templates = take_templates(self._pysp._pysp_scenario_tree.findRootNode())
         self._unlisted = self._unlisted_plans()
 
     def create(self, name: str) -> Any:
         """One scenario's model, with the first stage marked."""
-        with _without_chatter():
-            model = self._pysp.scenario_creator(name)
-        root = model._mpisppy_node_list[0]
-        root.nonant_ef_suppl_vardata_list += map(model.find_component, self._unlisted)
+        model = self._build(name)
+        unlisted = variables_named(model, self._unlisted) if self._unlisted else {}
+        added = [unlisted[name] for name in self._unlisted]
+        model._mpisppy_node_list[0].nonant_ef_suppl_vardata_list += added
         return model
 
     def _build(self, name: str) -> Any:
         try:
             with _without_chatter():
-                return self._pysp.scenario_creator(name)
+                model = self._pysp.scenario_creator(name)
+            root = model._mpisppy_node_list[0]
+            root.nonant_vardata_list, root.nonant_ef_suppl_vardata_list = (
+                list(variables_of(model, [t for t in self._templates if t.is_derived == derived]))
+                for derived in (False, True)
+            )
         except Exception as error:
-            cause = self._unknown_component(name) or f"{error!r}."
+            cause = error if isinstance(error, ModelError) else self._unknown_cost(name)
+            cause = cause or f"{error!r}."
             raise ModelError(f"The PySP scenario {name!r} could not be built: {cause}") from error
+        return model
 
-    def _unknown_component(self, name: str) -> str | None:
-        """mpi-sppy's own error does not say which name of the tree the model lacks."""
+    def _unknown_cost(self, name: str) -> str | None:
+        """mpi-sppy's own error does not say which cost of the tree the model lacks."""
         with contextlib.suppress(Exception), _without_chatter():  # its own error then stands
             tree = self._pysp._pysp_scenario_tree
-            factory, root = self._pysp._scenario_tree_instance_factory, tree.findRootNode()
+            factory = self._pysp._scenario_tree_instance_factory
             model = factory.construct_scenario_instance(name, tree)
-            stage = root.stage
-            listed = [*stage._variable_templates, *stage._derived_variable_templates]
-            for label in [*listed, *root._variable_templates, root._cost_variable[0]]:
+            for label in (node._cost_variable[0] for node in tree.get_scenario(name).node_list):
                 if model.find_component(label) is None:
                     known = (component.name for component in model.component_objects())
                     hint = suggestion(label, known)
@@ -128,6 +142,37 @@ def _without_chatter() -> Iterator[None]:
     finally:
         lines = printed.getvalue().splitlines(keepends=True)
         sys.stdout.writelines(line for line in lines if not line.startswith(_OWN_CHATTER))
+
+
+def _in_readable_text(tree: Any, data: Any, spare: Path) -> tuple[Any, Any]:
+    """The tree and the data's folder, or copies if Pyomo cannot decode a file as it was saved."""
+    file = Path(tree).expanduser() if isinstance(tree, str) else None
+    file = file / TREE_FILES[0] if file is not None and file.is_dir() else file
+    folder = Path(data).expanduser() if isinstance(data, str) else file and file.parent
+    if file is not None and file.suffix == ".dat" and file.is_file() and not _is_readable(file):
+        tree, data = str(_readable_copy(file, spare)), str(folder) if data is None else data
+    files = [path for path in folder.glob("*") if path.suffix in _DATA] if folder else []
+    if not all(_is_readable(path) for path in files if path != file):
+        data = str(spare)
+        for path in files:
+            _readable_copy(path, spare)
+    return tree, data
+
+
+def _is_readable(path: Path) -> bool:
+    """Pyomo opens a file in the system's encoding, and takes a byte-order mark for text."""
+    try:
+        return not path.read_text().startswith(("\ufeff", "\xef\xbb\xbf", "\xff\xfe"))
+    except (UnicodeError, OSError) as error:
+        return isinstance(error, OSError)  # which is reported if the file is needed
+
+
+def _readable_copy(path: Path, folder: Path) -> Path:
+    file = TextFile(path, None)
+    (folder / path.name).write_text(file.text(), errors="replace")
+    for note in file.notes:
+        warn(note.replace("give the encoding", "save it as UTF-8"))
+    return folder / path.name
 
 
 def _require_file(

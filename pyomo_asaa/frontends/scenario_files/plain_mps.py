@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_asaa.frontends.scenario_files.model_file import ModelFile
 from pyomo_asaa.frontends.scenario_files.words import (
     Lines,
     Unusual,
@@ -19,14 +20,14 @@ from pyomo_asaa.frontends.scenario_files.words import (
     require,
 )
 from pyomo_asaa.frontends.smps.reader import ranged_side
+from pyomo_asaa.frontends.smps.text import MAXIMISING_COMMENT
 from pyomo_asaa.model.entries import INFINITE
 from pyomo_asaa.solvers.interface import LinearProgram
-from pyomo_asaa.solvers.model_files import ModelFile
 from pyomo_asaa.support.arrays import Flags, Floats, Ints
 from pyomo_asaa.support.deferred import sparse
 
 _COMMENT = re.compile(rb"\n[ \t]*\*[^\n]*")
-_ORDER = re.compile(r"(NAME )?(OBJSENSE )?ROWS COLUMNS (RHS )?(RANGES )?(BOUNDS )?ENDATA")
+_ORDER = re.compile(r"(NAME )?(OBJSENSE )?(NAME )?ROWS COLUMNS (RHS )?(RANGES )?(BOUNDS )?ENDATA")
 _SENSES = {"MIN": 1.0, "MINIMIZE": 1.0, "MAX": -1.0, "MAXIMIZE": -1.0}
 _ROW_TYPES = {kind: number for number, kind in enumerate("NELG")}
 _MARKERS = ("'INTEND'", "'INTORG'")
@@ -40,7 +41,7 @@ _BOUND_TYPES = {
     "FR": (-np.inf, np.inf),
     "MI": (-np.inf, None),
     "PL": (None, np.inf),
-    "BV": (0.0, 1.0),
+    "BV": (None, None),
 }
 
 
@@ -54,11 +55,14 @@ def read_plain_mps(data: bytes) -> ModelFile | None:
 
 def _sections(data: bytes) -> tuple[dict[str, Lines], float]:
     """Each section's lines, and the objective's sign."""
-    lines = Lines.of(_COMMENT.sub(b"", b"\n" + data) if b"*" in data else data)
+    comments = _COMMENT.findall(b"\n" + data) if b"*" in data else []
+    lines = Lines.of(_COMMENT.sub(b"", b"\n" + data) if comments else data)
+    maximises = any(MAXIMISING_COMMENT.match(line.decode().lstrip()) for line in comments)
     headers = np.flatnonzero(lines.are_flush_left())
     titles = as_text(lines.where(headers).field(0))
-    require(_ORDER.fullmatch(" ".join(titles)) and headers[0] == 0)
-    sections, sign = dict.fromkeys(("RHS", "RANGES", "BOUNDS"), lines.where(slice(0))), 1.0
+    require(_ORDER.fullmatch(" ".join(titles)) and headers[0] == 0 and titles.count("NAME") < 2)
+    sections = dict.fromkeys(("RHS", "RANGES", "BOUNDS"), lines.where(slice(0)))
+    sign = -1.0 if maximises else 1.0
     for title, header, end in zip(titles, headers, [*headers[1:], len(lines.starts)]):
         sections[title] = lines.where(slice(header + 1, end))
         if title == "OBJSENSE":
@@ -139,6 +143,8 @@ def _bounds(lines: Lines, columns: Words, marked: Flags) -> tuple[Floats, Floats
         values = np.where(np.isnan(fixed), stated, fixed)[sets_it]
         require(not np.isnan(values).any())
         bound[column[sets_it]] = values  # of several lines for one column, the last stands
+    binary = column[types == list(_BOUND_TYPES).index("BV")]
+    lower[binary], upper[binary] = np.fmax(lower[binary], 0.0), np.fmin(upper[binary], 1.0)
     # Readers differ on these two, so the user must be told how they were read.
     require(not (np.isnan(lower) & ((upper < 0) | (marked & np.isnan(upper)))).any())
     integer = marked.copy()

@@ -6,16 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_asaa.errors import ModelError, suggestion, warn
+from pyomo_asaa.errors import ModelError, warn
 from pyomo_asaa.frontends.integrality import Integrality
 from pyomo_asaa.frontends.labels.choice import chosen_position
-from pyomo_asaa.frontends.scenario_files.folder import (
-    Scenario,
-    find_scenarios,
-    weights_of,
-    without_parentheses,
-)
+from pyomo_asaa.frontends.scenario_files.folder import Scenario, find_scenarios, weights_of
+from pyomo_asaa.frontends.scenario_files.model_file import ModelFile
 from pyomo_asaa.frontends.scenario_files.models import read_model_file
+from pyomo_asaa.frontends.scenario_files.nonants import first_stage_columns, nonants_in_use
 from pyomo_asaa.frontends.scenario_files.stages import divide
 from pyomo_asaa.frontends.scenario_files.table import AlignedScenarios
 from pyomo_asaa.frontends.smps.text import require_known_encoding
@@ -24,7 +21,6 @@ from pyomo_asaa.model.quantities import FileCatalogue
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.sampling.sources import ListedSource
-from pyomo_asaa.solvers.model_files import ModelFile
 from pyomo_asaa.support.arrays import Flags, Floats
 from pyomo_asaa.support.runtime import Run
 
@@ -64,7 +60,8 @@ class _Reading:
     def __init__(self, scenario: Scenario, model: ModelFile, relax_recourse: bool) -> None:
         self._first, self.recourse = scenario, Integrality(relax_recourse)
         self._last_columns: tuple[list[str], bytes] | None = None
-        columns = self._first_columns(scenario, model)
+        self._nonants = nonants_in_use(scenario, model)
+        columns = first_stage_columns(self._nonants, scenario, model)
         self._names = [model.column_names[column] for column in columns]
         self.sign = model.sign
         self.integer = _integer(model)[columns]
@@ -74,7 +71,7 @@ class _Reading:
         both = f"{scenario.model_path} and {self._first.model_path.name}"
         if model.sign != self.sign:
             raise ModelError(f"The objective's sense differs between {both}. Give all the same.")
-        columns, integer = self._first_columns(scenario, model), _integer(model)
+        columns, integer = first_stage_columns(self._nonants, scenario, model), _integer(model)
         if (odd := integer[columns] != self.integer).any():
             raise ModelError(
                 f"The first stage differs between {both}: {self._names[odd.argmax()]!r} is "
@@ -95,28 +92,6 @@ class _Reading:
             for column in first:
                 del kinds[names[column]]
             self.recourse.note(kinds, place)
-
-    def _first_columns(self, scenario: Scenario, model: ModelFile) -> list[int]:
-        """The positions of the nonants among a model's columns."""
-        nonants, names = self._first.nonants, model.column_names
-        wanted = set(nonants)
-        positions = {name: column for column, name in enumerate(names) if name in wanted}
-        if len(positions) < len(wanted):
-            spelled = without_parentheses("\n".join(names)).split("\n")
-            plain = dict(zip(spelled, range(len(names))))
-            for name in (name for name in nonants if name not in positions):
-                if (spelling := without_parentheses(name)) not in plain:
-                    raise ModelError(
-                        f"{scenario.model_path} has no column {name!r}, which "
-                        f"{scenario.tree_path.name} lists in nonAnts.{suggestion(name, names)}"
-                    )
-                if len(plain) < len(names) and spelled.count(spelling) > 1:
-                    raise ModelError(
-                        f"In {scenario.model_path}, several columns could be the nonant {name!r}. "
-                        f"Spell it in {scenario.tree_path.name} as the model does."
-                    )
-                positions[name] = plain[spelling]
-        return list(dict.fromkeys(positions[name] for name in nonants))
 
 
 def _integer(model: ModelFile) -> Flags:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
+from pyomo_asaa.frontends.scenario_files.model_file import ModelFile
 from pyomo_asaa.model.entries import INFINITE, Key, Kind, absent_value, clean_values
-from pyomo_asaa.solvers.model_files import ModelFile
 from pyomo_asaa.support.arrays import Flags, Floats, Ints
 
 # A code holds the kind, the column's number and the row's, so codes sort in that order.

@@ -15,7 +15,8 @@ _UNSUPPORTED = {
     "ARCS": "network sections",
 }
 _HEADERS = {
-    **dict.fromkeys(("ROWS", "COLUMNS"), 0),
+    **dict.fromkeys(("ROWS", "COLUMNS", "USERCUTS"), 0),
+    "LAZYCONS": 1,  # Gurobi adds how lazy they are
     **dict.fromkeys(("RHS", "RANGES", "BOUNDS", "OBJSENSE", "OBJSENS", "OBJNAME"), 1),
     **dict.fromkeys(_UNSUPPORTED, 1),
 }
@@ -61,6 +62,7 @@ class _CoreReader:
         self._file = file
         self._core = Core()
         self._in_integers = False
+        self._binaries: list[str] = []
         self._skipped: set[tuple[str, str]] = set()
 
     def read(self) -> Core:
@@ -79,6 +81,11 @@ class _CoreReader:
                 self._data(section, record)
         if core.objective is None or core.rows.get(core.objective) != "N":
             raise record.error("the core has no objective: its ROWS section needs a row of type N.")
+        if core.sense_record is None and self._file.says_to_maximise:
+            core.sign, core.sense_record = -1.0, Record(self._file.path, 1, None, [])
+        for column in self._binaries:  # a narrower bound stays, since Gurobi fixes one by it
+            core.lower[column] = max(core.lower.get(column, 0.0), 0.0)
+            core.upper[column] = min(core.upper.get(column, 1.0), 1.0)
         self._default_bounds()
         return core
 
@@ -95,8 +102,8 @@ class _CoreReader:
             raise record.error(f"OBJSENSE must be MAX or MIN, not {word!r}.")
 
     def _data(self, section: str | None, record: Record) -> None:
-        if section == "ROWS":
-            self._row(record)
+        if section in ("ROWS", "LAZYCONS", "USERCUTS"):
+            self._row(record, is_cut=section == "USERCUTS")
         elif section == "COLUMNS":
             self._column(record)
         elif section in ("RHS", "RANGES"):
@@ -106,14 +113,15 @@ class _CoreReader:
         else:
             raise record.error("expected a section such as ROWS. Is this the core file?")
 
-    def _row(self, record: Record) -> None:
+    def _row(self, record: Record, is_cut: bool) -> None:
+        """A cut must not change the answer, so it is read as a free row."""
         record.expect((2,), "a row type and a name")
         kind, name = record.fields[0].upper(), record.fields[1]
         if kind not in ("N", "E", "L", "G"):
             raise record.error(f"unknown row type {kind!r}; use N, E, L or G.")
         if name in self._core.rows:
             raise record.error(f"row {name!r} is declared twice.")
-        self._core.rows[name] = kind
+        self._core.rows[name] = "N" if is_cut else kind
         if kind == "N" and self._core.objective is None:
             self._core.objective = name
 
@@ -183,8 +191,10 @@ class _CoreReader:
         column = core.column(record, fields[-1])
         if not self._in_first_set("BOUNDS", fields[0] if len(fields) == 2 else "", record):
             return
-        lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf, "BV": 0.0}
-        upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf, "BV": 1.0}
+        lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf}
+        upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf}
+        if kind == "BV":
+            self._binaries.append(column)
         if kind in lower:
             core.lower[column] = lower[kind]
         if kind in upper:

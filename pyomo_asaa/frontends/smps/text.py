@@ -26,6 +26,10 @@ _MARKS = (
 )
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[ED]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
+_SENSE = re.compile("OBJSENS|MAX|MIN")  # PuLP writes these above the name
+_STATED_ENCODING = re.compile(rb"[*\\] ?ENCODING=(ISO-8859-1)\s")  # as CPLEX writes it
+MAXIMISING_COMMENT = re.compile(r"\*\s*SENSE:\s*Max", re.IGNORECASE)
+"""PuLP states the sense in this comment alone."""
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.I)
 
 
@@ -76,11 +80,13 @@ class TextFile:
         require_known_encoding(encoding)
         self.path = path
         self.notes: list[str] = []
-        self.fixed = False
+        self.fixed = self.says_to_maximise = False
         self._data = _read_bytes(path)
         self._encoding = encoding or _marked_encoding(self._data)
         self._guessed = self._encoding is None and not _decodes(self._data, "utf-8")
-        if self._guessed:
+        if self._guessed and (stated := _STATED_ENCODING.match(self._data)):
+            self._encoding, self._guessed = stated[1].decode(), False
+        elif self._guessed:
             self._encoding = "cp1252" if _decodes(self._data, "cp1252") else "latin-1"
         elif self._encoding == "utf-8-sig" and not _decodes(self._data, "utf-8"):
             self._data, self._encoding = self._data[3:], "latin-1"
@@ -130,7 +136,7 @@ class TextFile:
                 )
             else:
                 yield Record(self.path, number, None, self._fields(line, words, number))
-            started = True
+            started = started or not _SENSE.match(keyword)
         raise Record(self.path, number, None, []).error(
             "the file ends without ENDATA. It may be cut short, or not be an SMPS file."
         )
@@ -156,6 +162,7 @@ class TextFile:
                     )
                 line = line.lstrip("\ufeff").rstrip("\x1a\x00\n")
                 if line.lstrip()[:1] in ("", "*"):
+                    self.says_to_maximise |= bool(MAXIMISING_COMMENT.match(line.lstrip()))
                     continue
                 if not warned and not line.replace("\xa0", " ").isascii():
                     warned = True
