@@ -18,6 +18,7 @@ from pyomo_asaa.analysis.export import write_extensive_form
 from pyomo_asaa.analysis.information import evpi, vss
 from pyomo_asaa.analysis.plots import plot
 from pyomo_asaa.analysis.prices.shadow import ShadowPrices, shadow_prices
+from pyomo_asaa.analysis.reported import Reported
 from pyomo_asaa.analysis.scenario import ScenarioSolution, solve_scenario
 from pyomo_asaa.api import solve, solve_exact
 from pyomo_asaa.errors import (
@@ -61,6 +62,7 @@ __all__ = [
     "NumericalError",
     "Polynomial",
     "Problem",
+    "Reported",
     "Result",
     "ScenarioSolution",
     "Schedule",

@@ -4,7 +4,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from pyomo_asaa.analysis.certification import CERTIFY_OPTIONS
-from pyomo_asaa.analysis.study import STUDY_OPTIONS
+from pyomo_asaa.analysis.study import STUDY_OPTIONS, TIMED_OPTIONS
 from pyomo_asaa.options import EXACT_OPTIONS, Options, domain_of, meaning_of
 
 PAGE = Path(__file__).parents[1] / "options.md"
@@ -50,7 +50,8 @@ def _row(name: str) -> str:
     default = "" if DEFAULTS[name] is None else f"`{DEFAULTS[name]!r}`"
     takers = ["exact"] if name in EXACT_OPTIONS else []
     if name in CERTIFY_OPTIONS:
-        takers.append("analyses" if name in STUDY_OPTIONS else "`certify`")
+        some = "`evaluate`, `compare`, `certify`" if name in TIMED_OPTIONS else "`certify`"
+        takers.append("analyses" if name in STUDY_OPTIONS else some)
     cells = f"`{name}`", meaning_of(name), domain_of(name).expects, default, ", ".join(takers)
     return f"| {' | '.join(cells)} |"
 

@@ -1,9 +1,12 @@
 """A measured difference in the expected objective, with its interval."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
 
+from pyomo_asaa.analysis.reported import headlines
 from pyomo_asaa.support import storage
-from pyomo_asaa.support.display import Displayed, Panel, number
+from pyomo_asaa.support.display import Displayed, Panel, estimate, number
 
 
 @dataclass(frozen=True, repr=False)
@@ -18,6 +21,11 @@ class Estimate(Displayed):
         exact: Whether every scenario was used, and for a gain, whether the solution is exact.
         better: After `compare`, "x" or "other". It is None if the interval holds zero.
         seed: After `compare`, the seed that repeats it. It is None if the answer is exact.
+        reported: After `compare`, an `Estimate` of the difference in the mean of each quantity in
+            `report` and of each of its elements, by name or by component.
+        status: "complete", or "time_limit" if that kept some of the work from being done. If it
+            came before any estimate, `value` is NaN.
+        note: What the time limit left undone. Usually empty.
 
     Example:
         >>> m = asaa.declare(newsvendor(), first_stage="stock", random={"demand": [80, 120]})
@@ -33,6 +41,9 @@ class Estimate(Displayed):
     exact: bool
     better: str | None = None
     seed: int | None = None
+    reported: Mapping[str, "Estimate"] = field(default_factory=dict, compare=False)
+    status: str = "complete"
+    note: str = ""
 
     def to_json(self) -> str:
         """The estimate as JSON.
@@ -45,12 +56,23 @@ class Estimate(Displayed):
             >>> '"better": "x"' in asaa.compare(m, {"stock": 120}, {"stock": 80}).to_json()
             True
         """
-        return storage.to_json("estimate", 1, asdict(self))
+        content: dict[str, Any] = {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
+        if self.reported:
+            content["reported"] = {
+                name: {"value": own.value, "interval": own.interval}
+                for name, own in self.reported.items()
+            }
+        return storage.to_json("estimate", 1, content)
+
+    def _headline(self) -> str:
+        return estimate(self.value, None if self.exact else self.interval, self.confidence)
 
     def _panel(self) -> Panel:
         how = "exact" if self.exact else f"{100 * self.confidence:g}%"
         interval = f"{self.interval[0]:,.7g} to {self.interval[1]:,.7g}  ({how})"
         rows = [("value", number(self.value)), ("interval", interval)]
         rows += [] if self.better is None else [("better", self.better)]
+        rows += headlines(self.reported)
         rows += [] if self.seed is None else [("seed", str(self.seed))]
+        rows += [("note", self.note)] * bool(self.note)
         return Panel(self.name, rows)

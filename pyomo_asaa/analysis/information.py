@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from pyomo_asaa.analysis.estimate import Estimate
+from pyomo_asaa.analysis.pricing import Priced, pricer_of
 from pyomo_asaa.analysis.study import STUDY_OPTIONS, Study, study
+from pyomo_asaa.analysis.survey import Survey, combined
 from pyomo_asaa.api import solve
 from pyomo_asaa.drivers.ownership import require_own, require_same_cost
 from pyomo_asaa.errors import InfeasibleError, UnboundedError
-from pyomo_asaa.frontends.decisions import as_decision
 from pyomo_asaa.methods.alone import ScenarioSolver
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.options import resolve
@@ -19,7 +20,7 @@ from pyomo_asaa.problem import ProblemLike, lazy_problem
 from pyomo_asaa.report.option_help import shows_options
 from pyomo_asaa.result import Result
 from pyomo_asaa.sampling.counts import split_into_batches
-from pyomo_asaa.sampling.statistics import Moments
+from pyomo_asaa.sampling.statistics import interval_around
 from pyomo_asaa.sampling.streams import Purpose
 from pyomo_asaa.support.arrays import Floats
 
@@ -56,25 +57,23 @@ def vss(
         10
     """
 
-    def mean_plan_costs(setup: Study) -> Callable[[Sample], Floats]:
-        exhaustive = setup.is_exhaustive(samples)
+    def with_mean_plan(setup: Study, x: Floats) -> Survey:
         source, run = setup.program.source, setup.run
-        if exhaustive:
+        if setup.is_exhaustive(samples) or setup.program.observed:
             sample = source.whole(run)
         else:
             _, size = split_into_batches(samples, 1, setup.stage)
             sample = setup.streams.draw(Purpose.PROBE, size)
         mean = sample.mean(run.team, np.where(sample.weights[:, None] > 0, sample.values, 0.0))
-        cost, x = _scenario_solver(setup, sample).solve(mean)
-        if x is None:
+        cost, plan = _scenario_solver(setup, sample).solve(mean)
+        if plan is None:
             error = InfeasibleError if cost > 0 else UnboundedError
             raise error("The mean scenario has no optimal plan, so there is no VSS.")
-        if not exhaustive:
-            setup.watch(x, samples)
-        return lambda batch: _costs(setup, batch, x)
+        del sample
+        return Survey(setup, [x, plan], samples)
 
     name = "value of the stochastic solution"
-    return _gain(name, problem, result, samples, {"seed": seed, **options}, mean_plan_costs, 1)
+    return _gain(name, problem, result, {"seed": seed, **options}, with_mean_plan, 1)
 
 
 @shows_options(STUDY_OPTIONS)
@@ -108,25 +107,27 @@ def evpi(
         40
     """
 
-    def clairvoyant_costs(setup: Study) -> Callable[[Sample], Floats]:
-        def costs(batch: Sample) -> Floats:
-            solver = _scenario_solver(setup, batch)
-            own = [solver.solve(row).cost for row in batch.values]
-            return np.asarray(batch.gather(setup.run.team, np.array(own, dtype=float)))
+    def with_foresight(setup: Study, x: Floats) -> Survey:
+        price_solution = pricer_of(setup, [x])
 
-        return costs
+        def price(batch: Sample, seconds: float) -> list[Priced]:
+            # In one scenario alone, a mean-CVaR is the plain cost.
+            solver, (own,) = _scenario_solver(setup, batch), price_solution(batch, seconds)
+            costs = np.array([solver.solve(row).cost for row in batch.values], dtype=float)
+            return [own, own._replace(costs=batch.gather(setup.run.team, costs))]
+
+        return Survey(setup, [x], samples, price=price)
 
     name = "expected value of perfect information"
-    return _gain(name, problem, result, samples, {"seed": seed, **options}, clairvoyant_costs, -1)
+    return _gain(name, problem, result, {"seed": seed, **options}, with_foresight, -1)
 
 
 def _gain(
     name: str,
     problem: ProblemLike,
     result: Result | None,
-    samples: int,
     options: dict[str, Any],
-    rival: Callable[[Study], Callable[[Sample], Floats]],
+    beside_rival: Callable[[Study, Floats], Survey],
     direction: int,
 ) -> Estimate:
     """`direction` times the rival's cost less the solution's, on common scenarios."""
@@ -138,29 +139,21 @@ def _gain(
     with study(problem, options) as setup:
         if is_given:
             require_own(result, setup.program, setup.run)
-        x, rival_costs = as_decision(setup.program.first, result), rival(setup)
-        exact, batches = setup.is_exhaustive(samples), []
-        if not exact:
-            setup.watch(x, samples)
-        for batch in setup.batches(samples):
-            own, weights = _costs(setup, batch, x), batch.gather(setup.run.team, batch.weights)
-            if not np.isfinite(own).all():
-                raise InfeasibleError(f"The solution is infeasible in a scenario: no {name}.")
-            if exact and result.fingerprint is None:
-                require_same_cost(result, setup.program, own, weights)
-            gains = direction * (rival_costs(batch) - own)
-            if np.isinf(gains[weights > 0]).any():
-                return Estimate(name, math.inf, (math.inf,) * 2, setup.options.confidence, exact)
-            batches.append(Moments.of(gains, weights, batch.size, batch.mass))
-    value, (low, high) = setup.estimate(batches, exact)
+        survey = beside_rival(setup, setup.plan(result))
+        draws, own, factors = survey.draws, survey.outcomes[0].objective, (-direction, direction)
+        if not np.isfinite(own).all():
+            raise InfeasibleError(f"The solution is infeasible in a scenario: no {name}.")
+        if draws.is_exact and result.fingerprint is None:
+            require_same_cost(result, setup.program, own, draws.weights)
+        gains, confidence = combined(factors, survey.outcomes), setup.options.confidence
+        if np.isinf(gains[draws.weights > 0]).any():
+            return Estimate(name, math.inf, (math.inf,) * 2, confidence, draws.is_exact)
+        value = draws.mean(gains)
+        low, high = interval_around(value, *survey.margins(factors, "gain", 1.0))
     # The solution may be worse than the optimum by its gap bound, but not better.
     low, high = (low, high + result.gap_bound) if direction > 0 else (low - result.gap_bound, high)
-    exact &= result.certificate == "exact"
-    return Estimate(name, value, (max(low, 0.0), max(high, 0.0)), setup.options.confidence, exact)
-
-
-def _costs(setup: Study, batch: Sample, x: Floats) -> Floats:
-    return setup.engine.outcomes(batch, x, setup.engine.oracle(batch).solve(x))[0]
+    exact = draws.is_exact and result.certificate == "exact"
+    return Estimate(name, value, (max(low, 0.0), max(high, 0.0)), confidence, exact)
 
 
 def _scenario_solver(setup: Study, sample: Sample) -> ScenarioSolver:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from pyomo_asaa.analysis.evaluation import Evaluation
+from pyomo_asaa.analysis.reported import Reported
 from pyomo_asaa.errors import AsaaError
 from pyomo_asaa.result import Result
 from pyomo_asaa.support import storage
+from pyomo_asaa.support.display import printable
 
 FORMATS = (".png", ".svg", ".pdf")
 
@@ -25,12 +27,13 @@ def require_matplotlib() -> Any:
     return Figure
 
 
-def plot(*answers: Result | Evaluation, path: storage.PathLike | None = None) -> Any:
+def plot(*answers: Result | Evaluation | Reported, path: storage.PathLike | None = None) -> Any:
     """Draw how solves converged and how a decision's outcomes are spread, side by side.
 
     Args:
-        *answers: Results and evaluations. A `Result` gets two panels, for its objective and its
-            gap over the run. An `Evaluation` gets a histogram of the objective over scenarios.
+        *answers: Results, evaluations and quantities. A `Result` gets two panels, for its objective
+            and its gap over the run. An `Evaluation` gets a histogram of the objective over
+            scenarios. One of its `reported` quantities gets the chance of exceeding each level.
         path: A file to write the figure to, ending in `.png`, `.svg` or `.pdf`. By default
             nothing is written.
 
@@ -49,11 +52,14 @@ def plot(*answers: Result | Evaluation, path: storage.PathLike | None = None) ->
         >>> len(figure.axes)
         3
     """
-    if not answers or not all(isinstance(answer, Result | Evaluation) for answer in answers):
-        raise ValueError("plot takes one or more Results and Evaluations, and then path=.")
+    if not answers or not all(isinstance(answer, tuple(_DRAWERS)) for answer in answers):
+        raise ValueError(
+            "plot takes one or more Results and Evaluations, or their reported quantities, and "
+            "then path=."
+        )
     panels: list[tuple[Any, Any]] = []
     for answer in answers:
-        drawers = (_objective, _gap) if isinstance(answer, Result) else (_distribution,)
+        drawers = next(own for kind, own in _DRAWERS.items() if isinstance(answer, kind))
         panels += [(draw, answer) for draw in drawers]
     figure = require_matplotlib()(figsize=(4.6 * len(panels), 3.8), layout="constrained")
     for axes, (draw, answer) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
@@ -134,3 +140,30 @@ def _distribution(axes: Any, evaluation: Evaluation) -> None:
     axes.locator_params(axis="x", nbins=5)
     axes.margins(y=0.2)
     axes.set(title=title, xlabel="objective in one scenario", ylabel="probability")
+
+
+def _exceedance(axes: Any, quantity: Reported) -> None:
+    """On a logarithmic scale, where a rare shortage shows. A histogram would hide it."""
+    values = quantity.values
+    is_known = np.isfinite(values) & (quantity.weights > 0)
+    levels, places = np.unique(values[is_known], return_inverse=True)
+    if len(levels):
+        weights = np.bincount(places, quantity.weights[is_known])
+        chances = np.cumsum(weights[::-1])[::-1] / weights.sum()
+        axes.plot(
+            levels, chances, color=_BLUE, drawstyle="steps-pre", marker="." * (len(levels) < 50)
+        )
+        marks = (quantity.mean, "-", "mean"), (quantity.quantile(0.95), ":", "highest 5% beyond")
+        for value, style, label in marks:
+            axes.axvline(value, color=_ORANGE, ls=style, label=f"{label} {value:,.6g}")
+        axes.set(yscale="log" if chances[-1] < 0.01 else "linear")
+    axes.locator_params(axis="x", nbins=5)
+    axes.set_title(printable(quantity.name), parse_math=False)
+    axes.set(xlabel="level in one scenario", ylabel="probability of reaching it")
+
+
+_DRAWERS: dict[type, tuple[Any, ...]] = {
+    Result: (_objective, _gap),
+    Evaluation: (_distribution,),
+    Reported: (_exceedance,),
+}

@@ -1,8 +1,8 @@
 """The set-up that the analyses share."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,36 +12,38 @@ from pyomo_asaa.certificates.records import Records, records_at
 from pyomo_asaa.certificates.tails.watch import TailWatch
 from pyomo_asaa.drivers.settings import DEFAULT_GAP
 from pyomo_asaa.errors import warn
+from pyomo_asaa.frontends.decisions import as_decision
+from pyomo_asaa.frontends.labels.matching import LabelError
 from pyomo_asaa.methods.engine import Engine
 from pyomo_asaa.model.program import Program
+from pyomo_asaa.model.quantities import Quantity, as_requests, carrying
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.options import ENGINE_OPTIONS, GapTarget, Options, resolve
 from pyomo_asaa.problem import ProblemLike, lazy_problem
-from pyomo_asaa.sampling.counts import split_into_batches
 from pyomo_asaa.sampling.designs import choose_design
 from pyomo_asaa.sampling.observed import History, Resampler
-from pyomo_asaa.sampling.statistics import Moments, interval_around, mean_margin, mean_of
-from pyomo_asaa.sampling.streams import Purpose, Streams, resolve_seed
+from pyomo_asaa.sampling.streams import Streams, resolve_seed
 from pyomo_asaa.support.accepted import checked, whole_number
 from pyomo_asaa.support.arrays import Floats
+from pyomo_asaa.support.deadlines import DividedRun
+from pyomo_asaa.support.parallel import Stop
 from pyomo_asaa.support.runtime import Run
 
 STUDY_OPTIONS = (*ENGINE_OPTIONS, "seed", "confidence", "sampling")
-
-# Independent batches, where the design makes the draws within one dependent.
-_BATCHES = 10
+TIMED_OPTIONS = (*STUDY_OPTIONS, "time_limit")
 
 
 @dataclass
 class Study:
-    """One analysis of one problem: its engine, and its supply of scenarios."""
+    """One analysis of one problem: its engine, its supply of scenarios, and what it reports on."""
 
     program: Program
     options: Options
     run: Run
     engine: Engine
     streams: Streams
+    quantities: list[Quantity] = field(default_factory=list)
 
     @cached_property
     def tails(self) -> TailWatch:
@@ -66,21 +68,51 @@ class Study:
         samples = checked("samples", whole_number(2), samples)
         return source.support is not None and (source.support <= samples or source.builds_models)
 
+    @cached_property
+    def plain_engine(self) -> Engine:
+        """For the samples that `plain` gives."""
+        program, risk = self.program, self.program.risk
+        if risk is None:
+            return self.engine
+        return Engine(
+            replace(program, first=risk.plain_first(program.first)), self.options, self.run
+        )
+
+    def plain(self, sample: Sample) -> Sample:
+        """The sample with its plain costs, if the objective is a mean-CVaR."""
+        risk = self.program.risk
+        return sample if risk is None else risk.plain_sample(sample, self.program.first)
+
+    def plan(self, given: Any) -> Floats:
+        """A user's decision as a vector. It need not hold a value at risk, which is not used."""
+        first, risk = self.program.first, self.program.risk
+        if risk is None:
+            return as_decision(first, given)
+        with suppress(LabelError):
+            return as_decision(first, given)
+        own = as_decision(risk.without_threshold(first), given)
+        return np.insert(own, first.names.index(risk.threshold), 0.0)
+
+    def prepare(self) -> None:
+        """Ordinary scenarios must set the problem's scale, before any extreme ones are seen."""
+        self.engine.prepare(self._probe)
+
     def watch(self, x: Floats, samples: int) -> None:
         """Steer the coming draws to any rare events that matter at x."""
         if self.program.source.controls(self.run) is not None:
-            # Ordinary scenarios must set the problem's scale, before any extreme ones are seen.
-            self.engine.prepare(self._probe)
+            self.prepare()
             self.tails.check(x, self.stage, samples)
 
-    def batches(self, samples: int) -> Iterator[Sample]:
-        if self.is_exhaustive(samples):
-            yield self.program.source.whole(self.run)
-            return
-        fewest = 1 if self.streams.design == "iid" else _BATCHES
-        count, size = split_into_batches(samples, fewest, self.stage)
-        for _ in range(count):
-            yield self.streams.draw(Purpose.EVALUATION, size)
+    def deadline(self, seconds: float) -> AbstractContextManager[None]:
+        """For a block that is stopped so many seconds from now, or at the time limit."""
+        assert isinstance(self.run, DividedRun)
+        return self.run.until(self.run.elapsed + seconds)
+
+    @contextmanager
+    def spending(self, seconds: float) -> Iterator[None]:
+        """A block that is given up after so many seconds, or at the time limit."""
+        with suppress(Stop), self.deadline(seconds):
+            yield
 
     def records(
         self, resampler: Resampler, x: Floats, costs: Floats, rng: np.random.Generator
@@ -92,23 +124,21 @@ class Study:
             warn(records.explanation(self.program.sign))
         return records
 
-    def estimate(self, batches: list[Moments], exact: bool) -> tuple[float, tuple[float, float]]:
-        """The mean of the batches, and an interval for the true mean."""
-        mean, margin = mean_of(batches), 0.0
-        if self.program.observed or not exact:
-            margin = mean_margin(batches, self.options.confidence, self.streams.design)
-            margin += self.tails.cost_allowance
-        return mean, interval_around(mean, margin)
-
 
 @contextmanager
 def study(
-    problem: ProblemLike, given: Mapping[str, Any], allowed: tuple[str, ...] = STUDY_OPTIONS
+    problem: ProblemLike,
+    given: Mapping[str, Any],
+    allowed: tuple[str, ...] = STUDY_OPTIONS,
+    report: Any = None,
 ) -> Iterator[Study]:
     options = resolve(given, allowed)
-    with Run(options.threads, options.comm).active() as run:
+    requests = () if report is None else as_requests(report)
+    run = DividedRun(options.threads, options.comm, options.time_limit)
+    with run.active():
         program = lazy_problem(problem)._program(run)
         program.rewriting.require_separate_scenarios()
+        program, quantities = carrying(program, requests) if requests else (program, [])
         design = choose_design(options.sampling, program.source)
         streams = Streams(program.source, design, resolve_seed(options.seed, run), run)
-        yield Study(program, options, run, Engine(program, options, run), streams)
+        yield Study(program, options, run, Engine(program, options, run), streams, quantities)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import NamedTuple
 
 from pyomo_asaa.certificates import settings
 from pyomo_asaa.certificates.rivals import Rivals
+from pyomo_asaa.errors import NumericalError
 from pyomo_asaa.methods.engine import Costs, Engine
-from pyomo_asaa.methods.interface import Incumbent, UnboundedSample
+from pyomo_asaa.methods.interface import Incumbent, InnerMethod, UnboundedSample
 from pyomo_asaa.model.program import Program
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
@@ -17,6 +18,7 @@ from pyomo_asaa.recourse.interface import Reply
 from pyomo_asaa.sampling.statistics import Moments, batch_margin, mean_of, pooled_error
 from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.deferred import special
+from pyomo_asaa.support.parallel import Stop
 from pyomo_asaa.support.runtime import Run
 
 
@@ -32,6 +34,7 @@ class GapEstimate(NamedTuple):
     complete: bool
     resolution: float
     most: float = math.inf
+    is_timed_out: bool = False
 
 
 class Effort(NamedTuple):
@@ -42,12 +45,14 @@ class Effort(NamedTuple):
         enough: Its gap is proved to be within this much.
         share_of_gain: The gap's deviation is taken at the first point with this share of the gain.
         needs_bound: Even a solve that gives up must bound the gap, however loosely.
+        deadline: A block for the solve. If that is stopped, the bound so far will do.
     """
 
     give_up: float = math.inf
     enough: float = 0.0
     share_of_gain: float = 1.0
     needs_bound: bool = False
+    deadline: AbstractContextManager[None] | None = None
 
 
 FULL_EFFORT = Effort()
@@ -116,7 +121,12 @@ def estimate_gap(
         return max(settings.SLACK_OF_TOLERANCE * tolerance, effort.enough * tolerance - found)
 
     try:
-        best = method.minimise(slack, depth=settings.FIRST_DEPTH * tolerance, cutoff=cutoff)
+        with effort.deadline or nullcontext():
+            best = method.minimise(slack, depth=settings.FIRST_DEPTH * tolerance, cutoff=cutoff)
+    except Stop:
+        if effort.deadline is None:
+            raise
+        return _as_reached(engine, method, sample, candidate, costs)
     except UnboundedSample:
         if exact:
             raise
@@ -134,6 +144,24 @@ def estimate_gap(
             method.secure_bound()
     most = max(candidate.value - method.lower, 0.0)
     return GapEstimate(costs, differences._replace(mean=gap), complete, resolution, most)
+
+
+def _as_reached(
+    engine: Engine, method: InnerMethod, sample: Sample, candidate: Incumbent, costs: Costs
+) -> GapEstimate:
+    """Whatever bound a solve had when its time ran out is still a bound."""
+    team = engine.run.team
+    with suppress(Stop, NumericalError), engine.run.overtime():
+        method.settle_bound()
+    most = max(candidate.value - min(team.exchange(method.lower)), 0.0)
+    best, gap = method.best or candidate, costs.total
+    is_priced = best.value < candidate.value and len(best.reply.outcomes) == len(sample.values)
+    if all(team.exchange(is_priced)):
+        own, weights = engine.outcomes(sample, candidate.x, candidate.reply)
+        differences = own - engine.outcomes(sample, best.x, best.reply)[0]
+        gap = Moments.of(differences, weights, sample.size, sample.mass)
+    resolution = method.resolution(candidate)
+    return GapEstimate(costs, gap._replace(mean=most), most < math.inf, resolution, most, True)
 
 
 def paper_bound(estimates: Sequence[GapEstimate], confidence: float, floor: float) -> float:

@@ -12,8 +12,10 @@ import numpy as np
 
 from pyomo_asaa.certificates import settings
 from pyomo_asaa.methods.engine import Engine
+from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.sampling.observed import History, Resampler
 from pyomo_asaa.support.arrays import Floats
+from pyomo_asaa.support.parallel import Team
 
 
 class Margins(NamedTuple):
@@ -52,15 +54,19 @@ class Records(NamedTuple):
 
     def explanation(self, sign: float) -> str:
         """A sentence on the open ends, in the user's sense; empty if there are none."""
-        names = ("lower", "upper") if sign > 0 else ("upper", "lower")
-        ends = [name for name, is_open in zip(names, self.open_ends) if is_open]
-        if not ends:
-            return ""
-        return (
-            f"The objective's interval has no {' or '.join(ends)} end: days more extreme than any "
-            "of the rows could move the objective by far more than the rows show. More rows, or "
-            "a stated law, would close it."
-        )
+        return open_ends_sentence(self.open_ends, sign, "objective")
+
+
+def open_ends_sentence(open_ends: tuple[bool, bool], sign: float, subject: str) -> str:
+    names = ("lower", "upper") if sign > 0 else ("upper", "lower")
+    ends = [name for name, is_open in zip(names, open_ends) if is_open]
+    if not ends:
+        return ""
+    return (
+        f"The {subject}'s interval has no {' or '.join(ends)} end: days more extreme than any "
+        f"of the rows could move the {subject} by far more than the rows show. More rows, or "
+        "a stated law, would close it."
+    )
 
 
 def records_at(
@@ -72,18 +78,36 @@ def records_at(
     confidence: float,
     rng: np.random.Generator,
 ) -> Records:
-    """`costs` are those of x in the rows. Stretched rows that have no cost are left out."""
-    sample, mean = history.sample, float(np.sum(history.weights * costs))
-    everyone = sample.gather(engine.run.team, sample.values)
-    sample = replace(sample, values=stretched(sample.values, everyone))
-    extreme = engine.outcomes(sample, x, engine.oracle(sample).solve(x))[0]
-    changes = extreme[np.isfinite(extreme)] - mean
+    """`costs` are those of x in the rows."""
+    sample = stretched_sample(history.sample, engine.run.team)
+    extremes = engine.outcomes(sample, x, engine.oracle(sample).solve(x))[0]
+    return records_of(resampler, costs, extremes, confidence, rng)
+
+
+def records_of(
+    resampler: Resampler,
+    values: Floats,
+    extremes: Floats,
+    confidence: float,
+    rng: np.random.Generator,
+) -> Records:
+    """From some values in the rows, and in the stretched rows. Infinite ones are left out there."""
+    mean = float(np.sum(resampler.weights * values))
+    changes = extremes[np.isfinite(extremes)] - mean
     # The rows may all have missed an event of this probability: the "rule of three", at 95%.
     chance = min(-math.log(1 - confidence) / resampler.effective_rows, 1.0)
     unseen = Margins(
         -chance * float(changes.min(initial=0)), chance * float(changes.max(initial=0))
     )
-    return Records(unseen, Margins(*resampler.margins(costs, confidence, rng)), mean)
+    return Records(unseen, Margins(*resampler.margins(values, confidence, rng)), mean)
+
+
+def stretched_sample(rows: Sample, team: Team) -> Sample:
+    def of(values: Floats) -> Floats:
+        return stretched(values, rows.gather(team, values))
+
+    forms = rows.forms and replace(rows.forms, values=of(rows.forms.values))
+    return replace(rows, values=of(rows.values), forms=forms)
 
 
 def stretched(values: Floats, all_rows: Floats) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pyomo_asaa.analysis.certification import CERTIFY_OPTIONS, ESTIMATORS
-from pyomo_asaa.analysis.study import STUDY_OPTIONS
+from pyomo_asaa.analysis.study import TIMED_OPTIONS
 from pyomo_asaa.errors import suggestion
 from pyomo_asaa.options import OPTIONS, domain_of, meaning_of
 from pyomo_asaa.support.accepted import FLAG
@@ -13,8 +13,8 @@ from pyomo_asaa.support.version import __version__
 
 COMMAND_OPTIONS = {
     "solve": tuple(OPTIONS),
-    "evaluate": STUDY_OPTIONS,
-    "compare": STUDY_OPTIONS,
+    "evaluate": TIMED_OPTIONS,
+    "compare": TIMED_OPTIONS,
     "certify": CERTIFY_OPTIONS,
     "inspect": (),
 }
@@ -152,10 +152,17 @@ def _add_own(command: argparse.ArgumentParser, name: str) -> None:
             "a result's frame, or mpi-sppy's .npy or .csv",
         )
         add("--samples", type=int, metavar="N", help="scenarios to draw (default 10,000)")
+    if name in ("evaluate", "compare"):
+        add(
+            "--report",
+            metavar="NAME",
+            action="append",
+            help="also report on this variable, named Expression or free row; may be repeated",
+        )
     if name == "compare":
         add("--other", metavar="FILE", required=True, help="the other decision, likewise")
     if name == "evaluate":
-        add("--plot", metavar="FILE", help="plot the outcomes (.png .svg .pdf)")
+        add("--plot", metavar="FILE", help="plot the outcomes and the quantities (.png .svg .pdf)")
     if name == "certify":
         add("--estimator", choices=ESTIMATORS, default="auto", help="the gap estimator")
         add("--batches", type=int, metavar="N", help="batches of the estimator mrp (default 4)")

@@ -75,6 +75,12 @@ def main(words: Sequence[str] | None = None) -> int:
         return next(code for kind, code in _ERROR_CODES if isinstance(error, kind))
 
 
+def _exit_code(answer: Any, is_feasible: bool) -> int:
+    if not is_feasible:
+        return _INFEASIBLE
+    return 0 if answer.status == "complete" else _STATUS_CODES[Status.TIME_LIMIT]
+
+
 def _communicator() -> Any:
     """MPI's world, if a launcher started this process as one of several."""
     launched = [name for name in _LAUNCHER_VARIABLES if name in os.environ]
@@ -159,32 +165,37 @@ class _Command:
 
     def evaluate(self) -> int:
         arguments = self._arguments
-        samples = {} if arguments.samples is None else {"samples": arguments.samples}
-        answer = evaluate(self._problem, self._decision(arguments.x), **samples, **self._options)
+        x = self._decision(arguments.x)
+        answer = evaluate(self._problem, x, **self._given("samples", "report"))
         self._show(answer)
-        if arguments.plot and self._team.rank == 0:
-            plots.plot(answer, path=arguments.plot)
-        return 0 if math.isfinite(answer.mean) else _INFEASIBLE
+        if arguments.plot and answer.samples and self._team.rank == 0:
+            quantities = (answer.reported[name] for name in dict.fromkeys(arguments.report or ()))
+            plots.plot(answer, *quantities, path=arguments.plot)
+        return _exit_code(answer, is_feasible=not math.isinf(answer.mean))
 
     def compare(self) -> int:
-        arguments = self._arguments
-        x, other = self._decision(arguments.x), self._decision(arguments.other)
-        samples = {} if arguments.samples is None else {"samples": arguments.samples}
-        answer = compare(self._problem, x, other, **samples, **self._options)
+        x, other = self._decision(self._arguments.x), self._decision(self._arguments.other)
+        answer = compare(self._problem, x, other, **self._given("samples", "report"))
         self._show(answer)
-        return 0 if math.isfinite(answer.value) else _INFEASIBLE
+        return _exit_code(answer, is_feasible=not math.isinf(answer.value))
 
     def certify(self) -> int:
-        plan: dict[str, Any] = {
-            name: getattr(self._arguments, name) for name in ("estimator", "samples", "batches")
-        }
-        answer = certify(self._problem, self._decision(self._arguments.x), **plan, **self._options)
+        x = self._decision(self._arguments.x)
+        answer = certify(self._problem, x, **self._given("estimator", "samples", "batches"))
         self._show(answer)
-        return 0 if answer.feasible else _INFEASIBLE
+        return _exit_code(answer, answer.feasible)
 
     def inspect(self) -> int:
         self._show(self._problem.summary())
         return 0
+
+    def _given(self, *names: str) -> dict[str, Any]:
+        """An analysis's options and these arguments. The time spent on reading counts."""
+        own = {name: getattr(self._arguments, name) for name in names}
+        given = self._options | {name: value for name, value in own.items() if value is not None}
+        if given["time_limit"] is not None:
+            given["time_limit"] = max(self._clock.remaining, sys.float_info.min)
+        return given
 
     def _check_outputs(self) -> None:
         """Fail before the solve on a file that could not be written after it."""

@@ -173,3 +173,5 @@ class CompiledSolver:
             yield
         finally:
             timer.cancel()
+            for space in spaces:  # the limit may have been that of one step alone
+                space.lp.tally[HALT] = 0

@@ -21,6 +21,8 @@ OWN_DESIGN_DRAWS = 32
 # --- Intervals
 # An interval from a few batches uses only this share of its risk, since costs are skewed.
 INTERVAL_RISK_SHARE = 0.25
+# One batch's interval grows by this many times the skewness of its mean.
+SKEW_ALLOWANCE = 2.0
 # A stratified mean is never trusted to less than so many extreme scenarios' part in it.
 UNSEEN_SCENARIOS = 2
 

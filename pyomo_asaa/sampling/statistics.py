@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_asaa.sampling.settings import INTERVAL_RISK_SHARE, UNSEEN_SCENARIOS
+from pyomo_asaa.sampling.settings import INTERVAL_RISK_SHARE, SKEW_ALLOWANCE, UNSEEN_SCENARIOS
 from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.deferred import special
 
@@ -84,6 +84,19 @@ def independent_margin(batches: Sequence[Moments], level: float) -> float:
     draws = sum(batch.size for batch in batches)
     error = max(between_error(batches), pooled_error(batches))
     return float(special.stdtrit(draws - len(batches), level)) * error
+
+
+def skew_factor(values: Floats, weights: Floats, size: int) -> float:
+    """How much wider Student's interval must be for skewed values.
+
+    It is the first term of the Edgeworth expansion, made larger since a sample that lacks the far
+    tail also understates its skewness.
+    """
+    errors = np.where(weights > 0, values - Moments.of(values, weights, size).mean, 0.0)
+    errors /= np.abs(errors).max() or 1.0
+    variance, third = (float(np.average(errors**k, weights=weights)) for k in (2, 3))
+    skewness = abs(third) / variance**1.5 if variance > _EXACT_ACCURACY**2 else 0.0
+    return 1 + SKEW_ALLOWANCE * min(skewness / math.sqrt(size), 1.0)
 
 
 def interval_around(mean: float, below: float, above: float | None = None) -> tuple[float, float]:

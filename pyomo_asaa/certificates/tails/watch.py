@@ -23,6 +23,7 @@ from pyomo_asaa.sampling.proposal import Proposal, even_mixture
 from pyomo_asaa.sampling.scores import ScoreSpace
 from pyomo_asaa.sampling.streams import Purpose, Streams
 from pyomo_asaa.support.arrays import Floats
+from pyomo_asaa.support.parallel import Stop
 
 
 class _Tail(NamedTuple):
@@ -142,6 +143,9 @@ class TailWatch:
                 self._blind_because = "integer recourse can hide a rare gain"
         except (NumericalError, ModelError) as error:
             self._blind_because = f"the search for them failed ({error})"
+        except Stop:
+            self._blind_because = "the search for them was cut short"
+            raise
         finally:
             self.met_infeasibility = prober.met_infeasibility
         return self._streams.proposal is not before
