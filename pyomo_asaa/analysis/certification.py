@@ -202,7 +202,7 @@ def _in_batches(
         x = _at_risk(setup, x, size and split_into_batches(count * size, 1, setup.stage)[1])
         for left in range(count, 0, -1):
             sample = _batch(setup, size)
-            deadline = setup.deadline(_seconds(setup, 1 / (left + _SPARE_BATCHES)))
+            deadline = run.elapsed + _seconds(setup, 1 / (left + _SPARE_BATCHES))
             effort = gaps.Effort(deadline=deadline)
             found = gaps.estimate_gap(setup.engine, sample, x, target, effort, exact=not size)
             if found is None:

@@ -1,7 +1,7 @@
 """The set-up that the analyses share."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -26,7 +26,6 @@ from pyomo_asaa.sampling.observed import History, Resampler
 from pyomo_asaa.sampling.streams import Streams, resolve_seed
 from pyomo_asaa.support.accepted import checked, whole_number
 from pyomo_asaa.support.arrays import Floats
-from pyomo_asaa.support.deadlines import DividedRun
 from pyomo_asaa.support.parallel import Stop
 from pyomo_asaa.support.runtime import Run
 
@@ -103,15 +102,10 @@ class Study:
             self.prepare()
             self.tails.check(x, self.stage, samples)
 
-    def deadline(self, seconds: float) -> AbstractContextManager[None]:
-        """For a block that is stopped so many seconds from now, or at the time limit."""
-        assert isinstance(self.run, DividedRun)
-        return self.run.until(self.run.elapsed + seconds)
-
     @contextmanager
     def spending(self, seconds: float) -> Iterator[None]:
         """A block that is given up after so many seconds, or at the time limit."""
-        with suppress(Stop), self.deadline(seconds):
+        with suppress(Stop), self.run.until(self.run.elapsed + seconds):
             yield
 
     def records(
@@ -134,8 +128,7 @@ def study(
 ) -> Iterator[Study]:
     options = resolve(given, allowed)
     requests = () if report is None else as_requests(report)
-    run = DividedRun(options.threads, options.comm, options.time_limit)
-    with run.active():
+    with Run(options.threads, options.comm, options.time_limit).active() as run:
         program = lazy_problem(problem)._program(run)
         program.rewriting.require_separate_scenarios()
         program, quantities = carrying(program, requests) if requests else (program, [])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from typing import NamedTuple
 
 from pyomo_asaa.certificates import settings
@@ -45,14 +45,14 @@ class Effort(NamedTuple):
         enough: Its gap is proved to be within this much.
         share_of_gain: The gap's deviation is taken at the first point with this share of the gain.
         needs_bound: Even a solve that gives up must bound the gap, however loosely.
-        deadline: A block for the solve. If that is stopped, the bound so far will do.
+        deadline: If the run's clock reaches this, or its limit, the bound so far will do.
     """
 
     give_up: float = math.inf
     enough: float = 0.0
     share_of_gain: float = 1.0
     needs_bound: bool = False
-    deadline: AbstractContextManager[None] | None = None
+    deadline: float | None = None
 
 
 FULL_EFFORT = Effort()
@@ -121,7 +121,7 @@ def estimate_gap(
         return max(settings.SLACK_OF_TOLERANCE * tolerance, effort.enough * tolerance - found)
 
     try:
-        with effort.deadline or nullcontext():
+        with nullcontext() if effort.deadline is None else engine.run.until(effort.deadline):
             best = method.minimise(slack, depth=settings.FIRST_DEPTH * tolerance, cutoff=cutoff)
     except Stop:
         if effort.deadline is None:

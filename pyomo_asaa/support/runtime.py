@@ -102,6 +102,17 @@ class Run:
             self._uncounted += seconds
 
     @contextmanager
+    def until(self, deadline: float) -> Iterator[None]:
+        """A block that all ranks stop once `elapsed` reaches the deadline, or the time limit."""
+        outer, uncounted = self._time_limit, self._uncounted
+        self._time_limit = min(outer, deadline)
+        try:
+            with self.team.together():
+                yield
+        finally:
+            self._time_limit = outer + self._uncounted - uncounted
+
+    @contextmanager
     def overtime(self) -> Iterator[None]:
         """A little time beyond a limit or Ctrl-C, in which to finish what will be reported."""
         with self._overtime_lock:
