@@ -27,6 +27,7 @@ nav:
           - scaling.md
       - Solving it:
           - results.md
+          - reports.md
           - prices.md
           - conflicts.md
           - plugin.md

@@ -14,6 +14,7 @@ from scipy import stats
 import pyomo_asaa as asaa
 from plants import DAYS, SITES, WAYS_IN, plant, true_quantities, with_params
 from pyomo_asaa.cli import main
+from random_layouts import Writer, planning_spec
 from random_problems import extensive_optimum, random_spec
 from random_statements import with_params as stated_with_params
 
@@ -67,6 +68,34 @@ def test_the_reported_variables_are_an_optimal_second_stage(seed, oracle):
     result = asaa.solve_exact(model)
     outcome = asaa.evaluate(model, result, report=model.again, oracle=oracle)
     assert outcome.reported["again"].values == pytest.approx(outcome.outcomes, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::pyomo_asaa.AsaaWarning")
+@settings(max_examples=settings().max_examples // 8)
+@given(st.integers(0, 2**32))
+def test_every_layout_of_an_extensive_form_reports_the_values_of_its_solution(seed):
+    rng = np.random.default_rng(seed)
+    spec = planning_spec(rng)
+    writer, rates = Writer(spec, rng), rng.integers(-3, 4, spec.cost.shape).tolist()
+    m = writer.model
+    sums = (
+        pyo.sum_product(own, x + y, index=range(len(own)))
+        for own, x, y in zip(rates, writer.x, writer.y)
+    )
+    m.carbon = pyo.Expression(m.S, initialize=dict(zip(m.S, sums)))
+    result = pyo.SolverFactory("asaa").solve(m, options={"rel_gap": 1e-8, "threads": 1}).asaa
+    by_scenario = [own for own in map(m.component, ["carbon", "own", "later"]) if own is not None]
+    by_scenario = [own for own in by_scenario if pyo.value(own[m.S.first()], False) is not None]
+    totals = [m.expected, m.total] if writer.layout["total"] else []
+    reported = asaa.evaluate(m, result, report=[m.x, m.y, *by_scenario, *totals]).reported
+    truths = {own.name: [pyo.value(own[s]) for s in m.S] for own in by_scenario}
+    for name, table in (("x", writer.x), ("y", writer.y)):
+        truths[name] = [sum(map(pyo.value, row)) for row in table]
+    for name, truth in truths.items():
+        assert reported[name].values == pytest.approx(truth, abs=1e-4), (name, writer.layout)
+    assert list(reported["x"].to_frame().index) == list(m.J), writer.layout
+    for total in totals:
+        assert reported[total].mean == pytest.approx(total.value, abs=1e-4), writer.layout
 
 
 def test_a_shortfall_has_its_closed_form():

@@ -9,6 +9,7 @@ from mpi4py import MPI
 from scipy import stats
 
 import facility_location
+import plants
 import pyomo_asaa as asaa
 from benchmarks.problems import planning_models
 from benchmarks.problems.integer_models import stock_and_trucks
@@ -61,6 +62,21 @@ def diagnoses():
     return [cause(short), cause(free), result.fingerprint, prices.duals]
 
 
+def reports():
+    def creator(name):
+        rng = np.random.default_rng(int(name[4:]))
+        return plants.plant(plants.Day(rng.uniform(0, 9, 2), float(rng.integers(2)), "uniform"))
+
+    endless = asaa.from_scenario_creator(creator, first_stage=["size"])
+    law = {"need": stats.expon(scale=4), "rate": stats.uniform()}
+    cautious = asaa.mean_cvar(asaa.declare(plants.plant(), first_stage="size", random=law))
+    found = (
+        asaa.evaluate(problem, [5], 40, 1, report=["lost", "carbon"], comm=comm, time_limit=1e6)
+        for problem in (endless, cautious, plants.with_params(domain=pyo.NonNegativeIntegers))
+    )
+    return [[own.interval, own.reported["carbon"].values.tolist()] for own in found]
+
+
 def answers():
     bakery, promised = asaa.read_smps(BAKERY), newsvendor(stats.uniform(50, 100), price=1)
     promised.promise = pyo.Constraint(expr=promised.sold >= promised.demand)
@@ -85,6 +101,7 @@ def answers():
         "evaluate": asaa.evaluate(bakery, [200, 40], seed=1, comm=comm).mean,
         "certify": asaa.certify(bakery, [200, 40], seed=1, comm=comm).gap_bound,
         "evpi": asaa.evpi(textbook_farm(), seed=1, comm=comm).value,
+        "reports": reports(),
         "diagnoses": diagnoses(),
         "built": len(built),
     }
