@@ -26,13 +26,14 @@ class ExactDriver(Driver):
     polish: bool = False
     _passes_reported: int = 0
     _digest: str | None = None
+    _sample: Sample | None = None
     # The best start so far, and a guess at its gap
     _near: tuple[Floats, float | None] | None = None
 
     def run(self) -> tuple[Status, str]:
         engine, run = self.engine, self.engine.run
         with run.timed("sampling"):
-            sample = engine.program.source.whole(run)
+            self._sample = sample = engine.program.source.whole(run)
         run.count_once("scenarios", sample.size)
         self.searching = method = engine.method(sample, self.target)
         if not self._resume(method) and not engine.choice(sample, is_whole=True).extensive:
@@ -59,12 +60,18 @@ class ExactDriver(Driver):
 
     def salvage(self) -> None:
         method = self.searching
-        if method is not None and (best := method.best) is not None:
+        best = None if method is None else method.best
+        # Every rank comes here after a stop, and each holds a part of the first stage's cost.
+        is_shared = all(self.engine.run.team.exchange(best is not None))
+        if method is not None and best is not None:
+            cost = math.nan
+            if is_shared and self._sample is not None:
+                cost = self.engine.first_stage_cost(self._sample, best.x)
             self.state.answer = Answer(
                 best.x,
                 objective=best.value,
                 margin=0.0,
-                first_stage_cost=self.engine.first.value(best.x),
+                first_stage_cost=cost,
                 # The audit has checked that a negative gap is no more than rounding.
                 gap_bound=max(best.value - method.lower, 0.0),
                 tolerance=self._tolerance(method, best),

@@ -12,7 +12,7 @@ import numpy as np
 
 from pyomo_asaa.model.editable import EditableModel
 from pyomo_asaa.model.entries import Key, Kind
-from pyomo_asaa.model.rewriting import Definition
+from pyomo_asaa.model.rewriting import Definition, Label
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import FirstStage, SecondStage
 from pyomo_asaa.support.arrays import Floats
@@ -21,7 +21,7 @@ from pyomo_asaa.support.parallel import Team
 
 
 def held_cost(
-    model: EditableModel, variable: str, first: Container[str], used: Container[str]
+    model: EditableModel, variable: Label, first: Container[Label], used: Container[Label]
 ) -> Definition | None:
     """A variable's definition, if one equation is all that limits it. The rows `used` don't count.
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from pyomo_asaa.model.entries import CONSTANT, Entries, Kind
-from pyomo_asaa.model.rewriting import Definition
+from pyomo_asaa.model.rewriting import Definition, Label
 
 Range = tuple[float, float]
 FREE: Range = -math.inf, math.inf
@@ -26,12 +26,12 @@ class EditableModel:
 
     def __init__(self, entries: Entries) -> None:
         self.constant = entries.get(CONSTANT, 0.0)
-        self.costs: dict[str, float] = {}
-        self.bounds: dict[str, Range] = {}
-        self.sides: dict[str, Range] = {}
-        self.rows: dict[str, dict[str, float]] = {}
-        self.rows_of: dict[str, dict[str, None]] = defaultdict(dict)
-        self.subjects: dict[str, str] = {}
+        self.costs: dict[Label, float] = {}
+        self.bounds: dict[Label, Range] = {}
+        self.sides: dict[Label, Range] = {}
+        self.rows: dict[Label, dict[Label, float]] = {}
+        self.rows_of: dict[Label, dict[Label, None]] = defaultdict(dict)
+        self.subjects: dict[Label, Label] = {}
         coefficient, row_lower, lower, cost = (
             Kind.COEFFICIENT, Kind.ROW_LOWER, Kind.LOWER, Kind.COST
         )  # fmt: skip
@@ -56,32 +56,32 @@ class EditableModel:
             entries.update({(Kind.COEFFICIENT, row, name): c for name, c in terms.items()})
         return entries | {(Kind.COST, "", name): cost for name, cost in self.costs.items()}
 
-    def is_equation(self, row: str) -> bool:
+    def is_equation(self, row: Label) -> bool:
         return self.sides[row][0] == self.sides[row][1]
 
-    def add_row(self, row: str, terms: Mapping[str, float], sides: Range) -> None:
+    def add_row(self, row: Label, terms: Mapping[Label, float], sides: Range) -> None:
         self.rows[row], self.sides[row] = dict(terms), sides
         for name in terms:
             self.rows_of[name][row] = None
 
-    def drop_row(self, row: str) -> None:
+    def drop_row(self, row: Label) -> None:
         for name in self.rows.pop(row):
             del self.rows_of[name][row]
         del self.sides[row]
 
-    def definition(self, variable: str, row: str) -> Definition:
+    def definition(self, variable: Label, row: Label) -> Definition:
         own = self.rows[row][variable]
         terms = {name: -c / own for name, c in self.rows[row].items() if name != variable}
         cost = self.costs.get(variable, 0.0)
         return Definition(variable, row, own, self.sides[row][0] / own, terms, cost)
 
-    def move_cost(self, variable: str, constant: float, terms: Mapping[str, float]) -> None:
+    def move_cost(self, variable: Label, constant: float, terms: Mapping[Label, float]) -> None:
         """Put a variable's cost on what it equals."""
         if cost := self.costs.pop(variable, 0.0):
             self.constant += cost * constant
             _add(self.costs, terms, cost)
 
-    def replace(self, variable: str, constant: float, terms: Mapping[str, float]) -> None:
+    def replace(self, variable: Label, constant: float, terms: Mapping[Label, float]) -> None:
         """Remove a variable and its bounds, and put what it equals in its place."""
         self.move_cost(variable, constant, terms)
         for row in self.rows_of.pop(variable, ()):
@@ -104,7 +104,7 @@ class EditableModel:
         low, high = self._range(definition, {definition.variable: FREE}, _DEEPEST_DEFINITION)
         return lower <= low and high <= upper
 
-    def _range(self, definition: Definition, known: dict[str, Range], depth: int) -> Range:
+    def _range(self, definition: Definition, known: dict[Label, Range], depth: int) -> Range:
         low = high = definition.constant
         for name, coefficient in definition.terms.items():
             if name not in known:
@@ -117,12 +117,12 @@ class EditableModel:
             low, high = low + min(ends), high + max(ends)
         return low, high
 
-    def _defines(self, row: str, variable: str) -> bool:
+    def _defines(self, row: Label, variable: Label) -> bool:
         is_meant = self.subjects.get(row) == variable or self.bounds[variable] == FREE
         return is_meant and self.is_equation(row)
 
 
-def _add(totals: dict[str, float], terms: Mapping[str, float], factor: float) -> None:
+def _add(totals: dict[Label, float], terms: Mapping[Label, float], factor: float) -> None:
     for name, coefficient in terms.items():
         term = factor * coefficient
         totals[name] = totals.get(name, 0.0) + term

@@ -1,51 +1,41 @@
 """Recognises a problem in a checkpoint from a release that read its model otherwise.
 
 A checkpoint holds a fingerprint of the problem's arrays, so a better reading changes it. Earlier
-releases differ from this one in four ways:
+releases differ from this one in five ways:
 
 - They did not rewrite an extensive form, nor infer its weights.
 - They read a table's total or mean as one more scenario.
 - They took a creator's or a callback's bound of 1e20 or more for a random one.
 - Those with format 1 laid out terms that can vanish, as 0 * x does, in another order.
+- They traced fewer layouts of an extensive form and of its objective.
 
-The first three readings can be repeated, and the last cannot. Either way, only the file's decision,
-history and counts are taken over, so the bound of the resumed run owes nothing to the file.
+The first three readings can be repeated, and the others cannot. Either way, only the file's
+decision, history and counts are taken over, so the resumed run's bound owes nothing to the file.
 """
 
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 from pyomo_asaa.errors import AsaaError, AsaaWarning, warn
+from pyomo_asaa.model.program import EarlierReading, Program, Source
 
-if TYPE_CHECKING:
-    from pyomo_asaa.model.program import Program, Source
-
-# Today's checkpoints have this field. One of them that differs is of another problem.
-MARK = {"reading": 2}
-
-
-class EarlierReading(NamedTuple):
-    """`program` repeats that reading, or gives None if the model could not be read so."""
-
-    program: Callable[[], "Program | None"] = lambda: None
-    has_vanishing_terms: bool = False
+# Today's checkpoints have this mark. One of them that differs is of another problem.
+MARK = {"reading": 3}
 
 
 def with_earlier_source(
-    program: "Program", source: Callable[[], "Source"], has_vanishing_terms: bool
-) -> "Program":
+    program: Program, source: Callable[[], Source], has_vanishing_terms: bool
+) -> Program:
     """For a program of which earlier releases read only the scenarios otherwise."""
     earlier = EarlierReading(lambda: replace(program, source=source()), has_vanishing_terms)
     return replace(program, earlier=earlier)
 
 
-def changed_in_both_readings(
-    program: "Program", change: Callable[["Program"], "Program"]
-) -> "Program":
-    def earlier() -> "Program | None":
+def changed_in_both_readings(program: Program, change: Callable[[Program], Program]) -> Program:
+    def earlier() -> Program | None:
         original = program.earlier.program()
         return original and change(original)
 
@@ -53,22 +43,29 @@ def changed_in_both_readings(
 
 
 def is_old_checkpoint_of(
-    program: "Program", saved: Mapping[str, Any], path: str, fingerprint: Callable[["Program"], str]
+    program: Program, saved: Mapping[str, Any], path: str, fingerprint: Callable[[Program], str]
 ) -> bool:
     """For a file whose fingerprint is not the program's own."""
-    if MARK.keys() <= saved.keys():
+    if MARK.items() <= saved.items():
         return False
-    with suppress(AsaaError), warnings.catch_warnings():
-        warnings.simplefilter("ignore", AsaaWarning)
-        earlier = program.earlier.program()
-        if earlier is not None and saved["problem"] == fingerprint(earlier):
-            return True
-    has_our_names = saved["x"] is None or list(saved["x"]) == list(program.first.names)
-    if not (saved["format_version"] == 1 and program.earlier.has_vanishing_terms and has_our_names):
+    if "reading" not in saved:
+        with suppress(AsaaError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", AsaaWarning)
+            earlier = program.earlier.program()
+            if earlier is not None and saved["problem"] == fingerprint(earlier):
+                return True
+    if saved["x"] is not None and list(saved["x"]) != list(program.first.names):
+        return False
+    if saved["format_version"] == 1 and program.earlier.has_vanishing_terms:
+        cause = (
+            "is in format 1, which cannot recognise a model with Expr_if or with terms that vanish"
+        )
+    elif program.earlier.is_lost:
+        cause = "is from a release that read this extensive form otherwise"
+    else:
         return False
     warn(
-        f"The checkpoint {path} is in format 1, which cannot recognise a model with Expr_if or "
-        "with terms that vanish. The run resumes from it. If it came from another problem, the "
-        "history's first rows are that problem's, but the bound still holds."
+        f"The checkpoint {path} {cause}. The run resumes from it. If it came from another problem, "
+        "the history's first rows are that problem's, but the bound still holds."
     )
     return True

@@ -12,7 +12,6 @@ from pyomo_asaa.errors import ModelError
 from pyomo_asaa.model.controls import Controls
 from pyomo_asaa.model.digests import Signature
 from pyomo_asaa.model.entries import Entries, Key
-from pyomo_asaa.model.old_checkpoints import EarlierReading
 from pyomo_asaa.model.quantities import Catalogue, Quantity, Request, as_requests
 from pyomo_asaa.model.rewriting import Rewriting
 from pyomo_asaa.model.risk import MeanCvar
@@ -127,6 +126,17 @@ class Source(ABC):
 
     def label_of(self, number: int | None) -> Any:
         return number if number is None or self.labels is None else self.labels[number]
+
+
+class EarlierReading(NamedTuple):
+    """`program` repeats an earlier release's reading, or gives None if it could not read the model.
+
+    `is_lost` says that one of them may have read it in a way that cannot be repeated.
+    """
+
+    program: Callable[[], "Program | None"] = lambda: None
+    has_vanishing_terms: bool = False
+    is_lost: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pyomo_asaa.errors import ModelError
+
+UNTRACED = (
+    "The optimum is right, but each scenario's own cost is unknown, which rules out evpi, "
+    "evaluate, compare, mean_cvar, solve_scenario and observed=True. For these, write the "
+    "objective as (all first-stage costs) + sum(p[s] * (all costs of s) for s in S), with one term "
+    "for each variable in the first part."
+)
+
+Label = Any
+"""A variable's or a row's name, or its number while a matrix is edited."""
 
 
 class Definition(NamedTuple):
@@ -14,11 +24,11 @@ class Definition(NamedTuple):
     from the variable to its terms. So the row's dual as written is `cost / coefficient` more.
     """
 
-    variable: str
-    row: str
+    variable: Label
+    row: Label
     coefficient: float
     constant: float
-    terms: Mapping[str, float]
+    terms: Mapping[Label, float]
     cost: float = 0.0
 
 
@@ -36,10 +46,12 @@ class Rewriting:
             but the cost is on their terms.
         determined: The second-stage variables that the first stage alone settles, the last one
             first. Nothing about them was changed.
-        joint_rows: The rows that span scenarios, as a limit on an expectation does. If there are
-            any, the whole model is solved as one scenario.
+        joint_rows: The rows that span scenarios, as a limit on an expectation or a bid curve
+            does. If there are any, the whole model is solved as one scenario.
         lifted: The scenarios' integer variables in those rows, as a chance row has. They are solved
             with the first stage, but are no part of the user's decision.
+        untraced: Why the scenarios' shares of the objective are unknown, if they are. What could
+            not be traced counts at its mean in every scenario.
     """
 
     copies: Mapping[str, str] = field(default_factory=dict)
@@ -50,6 +62,7 @@ class Rewriting:
     determined: tuple[Definition, ...] = ()
     joint_rows: tuple[str, ...] = ()
     lifted: frozenset[str] = frozenset()
+    untraced: str = ""
 
     @property
     def changes_entries(self) -> bool:
@@ -70,10 +83,15 @@ class Rewriting:
                 known[variable] = constant + sum(c * known[name] for name, c in terms.items())
         return {name: value for name, value in known.items() if name not in values}
 
-    def require_separate_scenarios(self) -> None:
-        """Refuse an analysis that looks at one scenario apart from the others."""
+    def require_separate_scenarios(self, own_costs: bool = True) -> None:
+        """Refuse an analysis that looks at one scenario apart from the others.
+
+        One that needs only the mean of their costs says so with `own_costs`.
+        """
         if self.joint_rows:
             raise self.refusal()
+        if self.untraced and own_costs:
+            raise ModelError(f"{self.untraced} {UNTRACED}")
 
     def refusal(self) -> ModelError:
         """The error of such an analysis."""

@@ -19,7 +19,7 @@ def subscript(index: Any) -> str:
     return f"[{','.join(map(_part_name, index)) if len(index) > 1 else name_repr(index)}]"
 
 
-def _component_name(component: Any) -> str:
+def component_name(component: Any) -> str:
     is_top_level = component.parent_block().parent_block() is None
     return str(_part_name(component.local_name) if is_top_level else component.name)
 
@@ -39,7 +39,7 @@ class Namer:
         if id(component) not in self._components:
             if component is None or component.parent_block() is None:
                 raise ValueError(f"{data.name!r} belongs to no model.")
-            base = _component_name(component)
+            base = component_name(component)
             self._components[id(component)] = base, self._known.setdefault(base, {})
         base, by_index = self._components[id(component)]
         if component is data:

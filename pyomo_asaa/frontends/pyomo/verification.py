@@ -18,6 +18,7 @@ from pyomo_asaa.model.extensive import extensive_form
 from pyomo_asaa.model.rewriting import Rewriting
 from pyomo_asaa.model.split import bound_row_name
 from pyomo_asaa.model.stages import FirstStage, SecondStage
+from pyomo_asaa.solvers.interface import LinearProgram
 from pyomo_asaa.support.arrays import Floats
 
 # Relative to the size of a row's terms. Rounding over a million terms stays below this.
@@ -55,14 +56,19 @@ def verify(
     At a jump, such as that of `floor`, the last bit of a random number decides a value. So a
     disagreement counts only if it is also there in the scenario `nearby`.
     """
-    found = dict(_Comparison(model, extraction, compiled).disagreements())
+    found = dict(_disagreements(model, extraction, compiled))
     if found and nearby is not None:
-        again = dict(_Comparison(model, extraction, nearby()).disagreements())
+        again = dict(_disagreements(model, extraction, nearby()))
         found = {what: how for what, how in found.items() if what in again}
+    refuse_misreading(extraction.place, found)
+
+
+def refuse_misreading(place: str, found: Mapping[str, str]) -> None:
+    """`found` says what differs, and how."""
     if found:
         what, how = next(iter(found.items()))
         raise ModelError(
-            f"In {extraction.place}, {what} was not read as Pyomo evaluates it: {how}. This is a "
+            f"In {place}, {what} was not read as Pyomo evaluates it: {how}. This is a "
             "defect of pyomo_asaa, so please report it. Writing that part another way may avoid it."
         )
 
@@ -83,50 +89,45 @@ class ScenarioVerifier:
         self._shapes.add(shape)
 
 
-class _Comparison:
-    def __init__(self, model: Any, extraction: Extraction, compiled: Compiled) -> None:
-        first, stage = compiled.first, compiled.stage
-        self._model, self._extraction, self._first_names = model, extraction, first.names
-        self._lp, self._constant = extensive_form(first, stage, compiled.values, compiled.weights)
-        rows = [*first.row_names, *(compiled.rows or stage.row_names)]
-        columns = [*first.names, *(compiled.columns or stage.column_names)]
-        self._rows = dict(zip(rows, range(len(rows))))
-        self._rows.pop("", None)
-        self._columns = dict(zip(columns, range(len(columns))))
-        self._x = np.random.default_rng(0).uniform(0.5, 1.5, len(columns))
-        self._rewriting = rewriting = compiled.rewriting
-        by_name, names = dict(zip(columns, self._x.tolist())), extraction.names
-        # The rows that were used in rewriting must hold at the point.
-        for variable, _, _, constant, terms, _ in reversed(rewriting.repriced):
-            value = constant + sum(c * by_name[name] for name, c in terms.items())
-            by_name[variable] = self._x[self._columns[variable]] = value
-        by_name.update(rewriting.implied(by_name))
-        met = extraction.linearizer.variables.items()
-        values = {key: by_name.get(names[key]) for key, v in met if key in names and not v.fixed}
-        self._point = Point({**values, **(compiled.params or {})})
-        self._magnitudes = Magnitudes(self._point)
+def _disagreements(
+    model: Any, extraction: Extraction, compiled: Compiled
+) -> Iterator[tuple[str, str]]:
+    """For a model of one scenario."""
+    first, stage = compiled.first, compiled.stage
+    lp, constant = extensive_form(first, stage, compiled.values, compiled.weights)
+    rows = {name: i for i, name in enumerate((*first.row_names, *stage.row_names))}
+    columns = {name: j for j, name in enumerate((*first.names, *stage.column_names))}
+    x = np.random.default_rng(0).uniform(0.5, 1.5, len(lp.cost))
+    by_name, names = dict(zip(columns, x.tolist())), extraction.names
+    met = extraction.linearizer.variables.items()
+    values = {key: by_name.get(names[key]) for key, v in met if key in names and not v.fixed}
+    comparison = Comparison(model, Point({**values, **(compiled.params or {})}), lp, constant, x)
+    bounds = np.array([lp.lower, lp.upper]).T
+    for column, name in enumerate(first.names):
+        row = rows.pop(bound_row_name(name), None)
+        if row is not None:
+            bounds[column, 0] = max(bounds[column, 0], lp.row_lower[row])
+            bounds[column, 1] = min(bounds[column, 1], lp.row_upper[row])
+    variables, read = extraction.variables, extraction.constraints
+    yield from comparison.in_bounds([*variables.values()], bounds[[columns[n] for n in variables]])
+    yield from comparison.in_rows({id(read[name]): rows[name] for name in read if name in rows})
+    active = set(map(id, model.component_data_objects(pyo.Constraint, active=True)))
+    for name in (name for name in rows if id(read.get(name)) not in active):
+        yield f"the constraint {name!r}", "the model has no such active row"
+    yield from comparison.in_objective()
 
-    def disagreements(self) -> Iterator[tuple[str, str]]:
-        """What differs, and how."""
-        yield from self._in_bounds()
-        yield from self._in_rows()
-        yield from self._in_objective()
 
-    def _in_bounds(self) -> Iterator[tuple[str, str]]:
-        lp, copies = self._lp, self._rewriting.copies
-        merged = {*copies, *copies.values()}
-        for name in merged:
-            self._rows.pop(bound_row_name(name), None)
-        gone = merged.union(definition.variable for definition in self._rewriting.substituted)
-        variables = {n: v for n, v in self._extraction.variables.items() if n not in gone}
-        ours = np.array([lp.lower, lp.upper]).T
-        for column, name in enumerate(self._first_names):
-            row = self._rows.pop(bound_row_name(name), None)
-            if row is not None:
-                ours[column, 0] = max(ours[column, 0], lp.row_lower[row])
-                ours[column, 1] = min(ours[column, 1], lp.row_upper[row])
-        ours = ours[[self._columns[name] for name in variables]]
-        members = list(variables.values())
+class Comparison:
+    """Of a model at a `point` with an LP at the same point x. It says what differs, and how."""
+
+    def __init__(
+        self, model: Any, point: Point, lp: LinearProgram, constant: float, x: Floats
+    ) -> None:
+        self._model, self._point, self._magnitudes = model, point, Magnitudes(point)
+        self._lp, self._constant, self._x = lp, constant, x
+
+    def in_bounds(self, members: list[Any], ours: Floats) -> Iterator[tuple[str, str]]:
+        """`ours` has the lower and the upper bound of each of some variables."""
         stated = [side for variable in members for side in stated_bounds(variable)]
         theirs = self._point.array_of(stated).reshape(-1, 2)
         domains = [variable.domain for variable in members]
@@ -143,22 +144,13 @@ class _Comparison:
                 how = f"they are {theirs[position].tolist()}, not {ours[position].tolist()}"
                 yield f"the bounds of {members[position].name!r}", how
 
-    def _in_rows(self) -> Iterator[tuple[str, str]]:
-        lp, read = self._lp, self._extraction.constraints
+    def in_rows(self, row_by_id: Mapping[int, int]) -> Iterator[tuple[str, str]]:
+        """A constraint that was used up in a rewriting has the row after the last."""
+        lp = self._lp
         constraints = list(self._model.component_data_objects(pyo.Constraint, active=True))
-        rewriting, held = self._rewriting, len(lp.row_lower)
-        used = dict.fromkeys([*rewriting.ties, *(d.row for d in rewriting.substituted)], held)
-        repeats = {row: self._rows[kept] for row, kept in rewriting.repeats.items()}
-        places = self._rows | repeats | used
-        row_by_id = {id(constraint): places.get(name) for name, constraint in read.items()}
         rows: list[Any] = [row_by_id.get(id(constraint)) for constraint in constraints]
         if None in rows:
             yield f"the constraint {constraints[rows.index(None)].name!r}", "it was left out"
-            return
-        if len(rows) != len(places):
-            known = set(rows)
-            extra = next(name for name, row in places.items() if row not in known)
-            yield f"the constraint {extra!r}", "the model has no such active row"
             return
         parts = [part for constraint in constraints for part in _three_parts(constraint.expr)]
         lower, body, upper = self._point.array_of(parts).reshape(-1, 3).T
@@ -175,7 +167,7 @@ class _Comparison:
                 how = f"its slacks are {theirs[position].tolist()}, not {ours[position].tolist()}"
                 yield f"the constraint {constraints[position].name!r}", f"at a test point {how}"
 
-    def _in_objective(self) -> Iterator[tuple[str, str]]:
+    def in_objective(self) -> Iterator[tuple[str, str]]:
         for objective in self._model.component_data_objects(pyo.Objective, active=True):
             (theirs,) = self._point.array_of([objective.expr])
             ours = int(objective.sense) * (float(self._lp.cost @ self._x) + self._constant)

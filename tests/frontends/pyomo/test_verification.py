@@ -8,6 +8,7 @@ import pyomo_asaa as asaa
 from common import newsvendor
 from pyomo_asaa.frontends.pyomo import extraction, formulas
 from pyomo_asaa.frontends.pyomo.evaluation import Point
+from pyomo_asaa.frontends.pyomo.extensive.written import MatrixExtraction
 from pyomo_asaa.model.entries import CONSTANT, Kind
 from pyomo_asaa.model.stages import SecondStage
 
@@ -85,13 +86,28 @@ def test_a_fault_in_the_formulas_or_the_arrays_is_caught(monkeypatch):
         asaa.as_problem(with_params())
 
 
-def test_every_scenario_of_an_extensive_form_is_checked(monkeypatch):
+@pytest.mark.parametrize(
+    ("numbers", "part"),
+    [
+        (lambda matrix: matrix.cells.value[2:], r"constraint 'meet\[b\]'"),
+        (lambda matrix: matrix.sides[1], r"constraint 'meet\[b\]'"),
+        (lambda matrix: matrix.bounds[2], r"bounds of 'y\[b\]'"),
+        (lambda matrix: matrix.costs.value[2:], "objective 'cost'"),
+    ],
+)
+def test_every_scenario_of_an_extensive_form_is_checked(monkeypatch, numbers, part):
+    def misread(*given):
+        written = read(*given)
+        numbers(written.matrix)[0] = 2.0
+        return written
+
+    read = MatrixExtraction.written
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(), pyo.Var(["a", "b"])
     m.meet = pyo.Constraint(["a", "b"], rule=lambda m, s: m.x + m.y[s] >= ord(s))
     m.cost = pyo.Objective(expr=m.x + sum(m.y.values()))
-    inject(monkeypatch, change((Kind.COEFFICIENT, "meet[b]", "x"), 2.0))
-    with pytest.raises(asaa.ModelError, match=r"'meet\[b\]'"):
+    monkeypatch.setattr(MatrixExtraction, "written", misread)
+    with pytest.raises(asaa.ModelError, match=part):
         asaa.as_problem(asaa.declare(m, scenarios=["a", "b"]))
 
 

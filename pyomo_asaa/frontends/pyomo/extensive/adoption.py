@@ -2,111 +2,100 @@
 
 import re
 from collections import Counter, defaultdict
-from contextlib import suppress
+from dataclasses import replace
 
+import numpy as np
 import pyomo.environ as pyo
 
-from pyomo_asaa.errors import ModelError, warn
-from pyomo_asaa.frontends.pyomo.extensive.copies import Copies
-from pyomo_asaa.frontends.pyomo.extensive.draft import Draft
-from pyomo_asaa.frontends.pyomo.extensive.scenario_index import ANY_SCENARIO, Evidence, Location
+from pyomo_asaa.errors import warn
+from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, UNPLACED, Layout
+from pyomo_asaa.frontends.pyomo.extensive.matrix import MANY, NONE, only
+from pyomo_asaa.frontends.pyomo.extensive.scenario_index import ANY_SCENARIO, Evidence
+from pyomo_asaa.support.arrays import Flags, Ints
 
 _SUBSCRIPT = re.compile(r"\[[^\]]*\]")
 
 
-def adopt_variables(draft: Draft, copies: Copies) -> None:
+def adopt_variables(layout: Layout) -> Layout:
     """Those that `first_stage` lists stay where they are, and so do the copies."""
-    guessed = draft.first.keys() - draft.named - copies.members
-    guessed = {name for name in guessed if not draft.is_surely_indexed(name)}
-    free = {*draft.unplaced(), *guessed}
-    if draft.count == 1:  # its rows are all the rows, and so tell nothing
-        free -= draft.first.keys()
-    found = _spread(draft, free, copies)
-    while doubtful := _first_stage_after_all(draft, found):
-        free -= doubtful
-        found = _spread(draft, free, copies)
-    if not found:
-        return
-    _give_shared_names(draft, {name: found[name] for name in draft.model.bounds if name in found})
-    name = draft.adopted[0]
-    draft.notes.append(
-        f"{len(found):,} variable(s) with no scenario index belong to the scenario of their rows, "
-        f"as {name!r} does to {draft.shown(found[name])}."
-    )
-    if draft.is_guessed and len(set(found.values())) < draft.count:
+    free = layout.home == UNPLACED
+    if layout.count > 1:  # the rows of a lone scenario are all the rows, and so tell nothing
+        stays = layout.named | (layout.keeper >= 0) | layout.is_surely_indexed
+        free |= (layout.home == FIRST) & ~stays
+    found = _spread(layout, free)
+    while (doubtful := _first_stage_after_all(layout, found)).any():
+        free &= ~doubtful
+        found = _spread(layout, free)
+    columns = np.flatnonzero(found >= 0)
+    if not len(columns):
+        return layout
+    name, scenario = layout.name(columns[0]), layout.shown(found[columns[0]])
+    if layout.is_guessed and _is_partial(layout, found):
         warn(
-            f"{name!r} has no scenario index, but only the rows of scenario "
-            f"{draft.shown(found[name])} use it, so it is taken for that scenario's. If it is "
-            "decided beforehand, list the first stage in first_stage."
+            f"{name!r} has no scenario index, but only the rows of scenario {scenario} use it, so "
+            "it is taken for that scenario's. If it is decided beforehand, list the first stage "
+            "in first_stage."
         )
-    for name in found:
-        draft.first.pop(name, None)
+    family, evidence = layout.places.family.copy(), layout.places.evidence.copy()
+    family[columns], evidence[columns] = _families(layout, columns, found[columns]), Evidence.WEAK
+    places = layout.places._replace(family=family, evidence=evidence)
+    layout = replace(layout.moved(columns, found[columns]), places=places, adopted=found >= 0)
+    return layout.noted(
+        f"{len(columns):,} variable(s) with no scenario index belong to the scenario of their "
+        f"rows, as {name!r} does to {scenario}."
+    )
 
 
-def _spread(draft: Draft, free: set[str], copies: Copies) -> dict[str, int]:
+def _spread(layout: Layout, free: Flags) -> Ints:
     """From the rows that show their scenario to their variables, to their other rows, and on."""
-    model, found = draft.model, {}
-    rows = {row for name in free for row in model.rows_of[name]}
-    seen = {row: set(draft.scenarios_of(row)) for row in rows}
-    by_index = {
-        row: _indexed_scenario(draft, row) or copies.scenarios_in(row)
-        for row, own in seen.items()
-        if not own
-    }
-    undecided, pending = set(free), set(free)
-    while pending:
-        new = {}
-        for name in pending:
-            own = (seen[row] or by_index[row] for row in model.rows_of[name])
-            scenarios = {s for of_row in own if len(of_row) == 1 for s in of_row}
-            if scenarios:
-                undecided.remove(name)
-            if len(scenarios) == 1:
-                new[name] = scenarios.pop()
-        for name, scenario in new.items():
-            for row in model.rows_of[name]:
-                seen[row].add(scenario)
-        found.update(new)
-        rows = {row for name in new for row in model.rows_of[name]}
-        pending = {name for row in rows for name in model.rows[row] if name in undecided}
+    matrix, seen = layout.matrix, layout.row_scenario.copy()
+    by_index = layout.row_places.at_least(Evidence.NAMES)[matrix.ids]
+    by_index = np.where(by_index >= 0, by_index, matrix.only_in_rows(layout.copy_scenario))
+    found, undecided, pending = np.full(matrix.width, NONE), free.copy(), np.flatnonzero(free)
+    while len(pending):
+        row, column, _ = matrix.in_columns(pending)
+        shown = np.where(seen[row] == NONE, by_index[row], seen[row])
+        found[pending] = only(np.searchsorted(pending, column), shown, len(pending))
+        undecided[pending] = found[pending] == NONE
+        is_new = found[column] >= 0
+        rows, position = np.unique(row[is_new], return_inverse=True)
+        before, added = seen[rows], only(position, found[column[is_new]], len(rows))
+        seen[rows] = np.where((before == NONE) | (before == added), added, MANY)
+        reached = matrix.in_rows(rows[seen[rows] != before]).column
+        pending = np.unique(reached[undecided[reached]])
     return found
 
 
-def _indexed_scenario(draft: Draft, row: str) -> set[int]:
-    with suppress(ModelError):
-        if location := draft.index.locate(draft.extraction.constraints[row], Evidence.NAMES):
-            return {location.scenario}
-    return set()
+def _is_partial(layout: Layout, found: Ints) -> bool:
+    return len(np.unique(found[found >= 0])) < layout.count
 
 
-def _first_stage_after_all(draft: Draft, found: dict[str, int]) -> set[str]:
+def _first_stage_after_all(layout: Layout, found: Ints) -> Flags:
     """Where the first stage is not listed, a variable stays in it if there is a sign of that."""
-    taken, variables = [name for name in found if name in draft.first], draft.extraction.variables
-    left = [name for name in draft.first if name not in found]
-    is_partial = len(set(found.values())) < draft.count
-    if not (taken and left) or (is_partial and not draft.is_guessed):
-        return set(taken)
+    matrix, variables = layout.matrix, layout.written.variables
+    taken, left = (layout.home == FIRST) & (found >= 0), (layout.home == FIRST) & (found < 0)
+    is_partial = _is_partial(layout, found)
+    if not (taken.any() and left.any()) or (is_partial and not layout.is_guessed):
+        return taken
     # An item may be wanted in one scenario only, and still be stocked with the others.
-    components = (variables[name].parent_component() for name in left)
-    lists = {id(component) for component in components if not isinstance(component, pyo.VarList)}
-    doubtful = {name for name in taken if id(variables[name].parent_component()) in lists}
+    owners = np.unique(variables.owner[left]).tolist()
+    owners = [own for own in owners if not isinstance(variables.components[own], pyo.VarList)]
+    doubtful = np.isin(variables.owner, owners)
     if is_partial:
-        first_rows = {row for name in left for row in draft.model.rows_of[name]}
-        first_rows = {row for row in first_rows if not draft.scenarios_of(row)}
-        doubtful.update(n for n in taken if not first_rows.isdisjoint(draft.model.rows_of[n]))
-    return doubtful
+        first_rows = matrix.rows_with(left) & (layout.row_scenario == NONE)
+        doubtful[matrix.cells.column[first_rows[matrix.cells.row]]] = True
+    return taken & doubtful
 
 
-def _give_shared_names(draft: Draft, found: dict[str, int]) -> None:
+def _families(layout: Layout, columns: Ints, scenarios: Ints) -> list[int]:
     """Pair the variables with their like in the other scenarios, by their Var and their order."""
-    families = {name: _SUBSCRIPT.sub("", name) for name in found}
-    reach = defaultdict(set)
-    for name, scenario in found.items():
-        reach[families[name]].add(scenario)
+    stems = [_SUBSCRIPT.sub("", name) for name in layout.written.variables.names(columns)]
+    reach, families = defaultdict(set), []
+    for stem, scenario in zip(stems, scenarios.tolist()):
+        reach[stem].add(scenario)
     counts: Counter[tuple[str, int]] = Counter()
-    for name, scenario in found.items():
-        family = families[name] if len(reach[families[name]]) > 1 else "variable"
-        counts[family, scenario] += 1
-        shared = f"{family}[{ANY_SCENARIO},#{counts[family, scenario]}]"
-        draft.homes[name] = Location(scenario, shared, Evidence.WEAK)
-        draft.adopted.append(name)
+    for stem, scenario in zip(stems, scenarios.tolist()):
+        stem = stem if len(reach[stem]) > 1 else "variable"
+        counts[stem, scenario] += 1
+        families.append(layout.index.families[f"{stem}[{ANY_SCENARIO},#{counts[stem, scenario]}]"])
+    return families

@@ -1,86 +1,89 @@
 """Gives each row of an extensive form to a scenario, or to the first stage."""
 
-from collections import Counter, defaultdict
-from typing import Any
+from typing import NamedTuple
 
-from pyomo_asaa.errors import ModelError
-from pyomo_asaa.frontends.pyomo.extensive.draft import Draft
-from pyomo_asaa.frontends.pyomo.extensive.scenario_index import ANY_SCENARIO, Evidence, Location
-from pyomo_asaa.model.entries import INFINITE
+import numpy as np
+
+from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, Layout
+from pyomo_asaa.frontends.pyomo.extensive.matrix import MANY, NONE, numbered, occurrences, only
+from pyomo_asaa.frontends.pyomo.extensive.scenario_index import (
+    ANY_SCENARIO,
+    Evidence,
+    Families,
+    Places,
+)
+from pyomo_asaa.support.arrays import Flags, Ints
 
 
-class Division:
-    """`columns` and `rows` hold the second stage's, by the model's names for them.
+class Division(NamedTuple):
+    """Each row's scenario or FIRST, and the family of those that are alike in all scenarios.
 
-    No row of the draft may span scenarios.
+    `has_own_components` says that several scenarios each have a Constraint to themselves.
     """
 
-    def __init__(self, draft: Draft) -> None:
-        self._draft, self._index, self._model = draft, draft.index, draft.model
-        self.columns = draft.homes
-        self.rows: dict[str, Location] = {}
-        self._locate_rows()
-
-    def _locate_rows(self) -> None:
-        # A row on the first stage alone has only its index to go by. Bare numbers there count
-        # only in a model that also indexes its variables by them.
-        by_numbers = any(column.evidence >= Evidence.NUMBERS for column in self.columns.values())
-        weakest = Evidence.NUMBERS if by_numbers else Evidence.NAMES
-        unindexed: dict[str, dict[str, int]] = defaultdict(dict)
-        draft, adopted = self._draft, set(self._draft.adopted)
-        for row, terms in self._model.rows.items():
-            scenario = next(iter(draft.scenarios_of(row)), draft.row_homes.get(row))
-            constraint = draft.extraction.constraints.get(row)
-            if scenario is None and row in draft.row_homes:
-                continue
-            location = (
-                None if constraint is None else self._locate_row(constraint, scenario, weakest)
-            )
-            if location is not None and scenario in (None, location.scenario):
-                self.rows[row] = location
-            elif scenario is not None:
-                family = None if constraint is None else constraint.parent_component()
-                # GDP makes a component for each row, so that says nothing of which are alike.
-                is_alone = family is constraint or not adopted.isdisjoint(terms)
-                unindexed["" if family is None or is_alone else family.name][row] = scenario
-        for family, rows in unindexed.items():
-            self._align(family, rows)
-
-    def _locate_row(self, row: Any, scenario: int | None, weakest: Evidence) -> Location | None:
-        if scenario is None:
-            return self._index.locate(row, weakest)
-        try:
-            return self._index.locate(row, Evidence.NUMBERS)
-        except ModelError:  # the index is ambiguous, but the variables have settled it
-            return None
-
-    def _align(self, family: str, rows: dict[str, int]) -> None:
-        """Pair rows that have no scenario index with their like in the other scenarios.
-
-        Rows are alike if they have the same variables and the same finite sides. Where that
-        leaves some without a partner, but every scenario has as many, their order pairs them.
-        """
-        count = len(self._index.members)
-        slots = _numbered([(scenario, self._pattern(row)) for row, scenario in rows.items()])
-        in_order = _numbered([(scenario, None) for scenario in rows.values()])
-        if len(set(slots)) * count != len(rows) and len(set(in_order)) * count == len(rows):
-            slots = in_order
-        names: dict[Any, str] = {}
-        for (row, scenario), slot in zip(rows.items(), slots):
-            name = names.setdefault(slot, f"{family or 'row'}[{ANY_SCENARIO},#{len(names) + 1}]")
-            self.rows[row] = Location(scenario, name, Evidence.WEAK)
-
-    def _pattern(self, row: str) -> tuple[Any, ...]:
-        columns = self.columns
-        names = (columns[c].shared_name if c in columns else c for c in self._model.rows[row])
-        return frozenset(names), *(abs(side) < INFINITE for side in self._model.sides[row])
+    home: Ints
+    family: Ints
+    has_own_components: bool
 
 
-def _numbered(rows: list[tuple[int, Any]]) -> list[tuple[Any, int]]:
-    """Each row's pattern, and how many rows of its scenario have had that pattern so far."""
-    counts: Counter[tuple[int, Any]] = Counter()
-    slots = []
-    for row in rows:
-        counts[row] += 1
-        slots.append((row[1], counts[row]))
-    return slots
+def divide_rows(layout: Layout) -> Division:
+    """No row of the layout may span scenarios."""
+    matrix, constraints = layout.matrix, layout.written.constraints
+    # All that are not the model's own share a last entry, which is nowhere.
+    ids = np.minimum(matrix.ids, len(constraints.data))
+    places = Places(*(np.append(part, NONE)[ids] for part in layout.row_places))
+    known = np.full(layout.written.bound_row(matrix.width), NONE)
+    known[list(layout.row_homes)] = list(layout.row_homes.values())
+    home = np.where(layout.row_scenario >= 0, layout.row_scenario, known[matrix.ids])
+    alone = places.at_least(layout.weakest_alone)
+    for row in np.flatnonzero((home == NONE) & (alone == MANY))[:1]:
+        layout.index.locate(constraints.data[ids[row]], Evidence.WEAK)  # it says what is ambiguous
+    home = np.where(home == NONE, np.where(alone >= 0, alone, FIRST), home)
+    is_indexed = places.at_least(Evidence.NUMBERS) == home
+    owner = np.append(constraints.owner, len(constraints.components))[ids]
+    is_scalar = [*(not component.is_indexed() for component in constraints.components), True]
+    # GDP makes a component for each row, so that says nothing of which are alike.
+    is_alone = np.array(is_scalar)[owner] | matrix.rows_with(layout.adopted)
+    is_own = _in_own_components(owner, home, (home >= 0) & ~is_indexed & ~is_alone)
+    rows, family = np.flatnonzero((home >= 0) & (is_own | ~is_indexed)), places.family
+    labels = Families(row=0)
+    label = np.array([*(labels[stem] for stem in constraints.stems), 0])[owner[rows]]
+    label[(is_alone | is_own)[rows]] = 0
+    patterns, stems = _patterns(layout) if len(rows) else rows, list(labels)
+    for number in np.unique(label).tolist():
+        own = rows[label == number]
+        slot = _slots(home[own], patterns[own], layout.count)
+        names = (f"{stems[number]}[{ANY_SCENARIO},#{k + 1}]" for k in range(slot.max() + 1))
+        family[own] = np.array([layout.index.families[name] for name in names])[slot]
+    return Division(home, family, bool(is_own.any()))
+
+
+def _in_own_components(owner: Ints, home: Ints, is_unindexed: Flags) -> Flags:
+    """The rows of Constraints such as `cover_wet[t]`, if several scenarios have such."""
+    scenario = only(owner, home, owner.max(initial=0) + 1)[owner]
+    is_own = (home >= 0) & (scenario >= 0) & np.isin(owner, owner[is_unindexed])
+    return is_own & (len(np.unique(home[is_own])) > 1)
+
+
+def _patterns(layout: Layout) -> Ints:
+    """The same number for rows with the same families of variables, and the same finite sides."""
+    matrix, families = layout.matrix, len(layout.index.families)
+    kind = np.where(layout.home >= 0, layout.places.family, families + np.arange(matrix.width))
+    # Sums of random words. Two that collide only pair rows badly, which keeps the model as it is.
+    words = np.random.default_rng(0).integers(2**64, size=families + matrix.width, dtype=np.uint64)
+    sums = (np.isfinite(matrix.sides) @ [1, 2]).astype(np.uint64)
+    np.add.at(sums, matrix.cells.row, words[kind[matrix.cells.column]])
+    return numbered(sums)[0]
+
+
+def _slots(scenario: Ints, pattern: Ints, count: int) -> Ints:
+    """Pair rows that have no scenario index with their like in the other scenarios.
+
+    Where their patterns leave some without a partner, but every scenario has as many, their
+    order pairs them.
+    """
+    by_pattern, first = numbered(pattern * len(scenario) + occurrences(pattern * count + scenario))
+    in_order = occurrences(scenario)
+    if len(first) * count != len(scenario) and (in_order.max() + 1) * count == len(scenario):
+        return in_order
+    return by_pattern

@@ -2,38 +2,49 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import compress
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 
 from pyomo_asaa.frontends.labels.choice import chosen_position
-from pyomo_asaa.frontends.labels.matching import Axis
-from pyomo_asaa.frontends.pyomo.extensive.division import Division
-from pyomo_asaa.frontends.pyomo.extensive.scenario_index import Location
-from pyomo_asaa.frontends.pyomo.extensive.table import ScenarioTable
+from pyomo_asaa.frontends.pyomo.extensive.written import PLACE, Written
 from pyomo_asaa.frontends.pyomo.extraction import Extraction, load_values
 from pyomo_asaa.frontends.pyomo.verification import Compiled
 from pyomo_asaa.frontends.pyomo.written_quantities import WrittenQuantities
-from pyomo_asaa.model.entries import Entries, clean_entries
+from pyomo_asaa.model.entries import Entries
 from pyomo_asaa.model.program import Picked
-from pyomo_asaa.model.rewriting import Rewriting
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import FirstStage, SecondStage
 from pyomo_asaa.sampling.sources import ListedSource
-from pyomo_asaa.support.arrays import Floats
+from pyomo_asaa.support.arrays import Flags, Ints
 from pyomo_asaa.support.runtime import Run
 
 
 class WrittenSource(ListedSource):
     """`compiled` holds all scenarios with the model's names, and `variables` and `constraints`
     are the model's own by those names.
+
+    `columns` are the written ones that have a part in the problem. Those that are `integer` are so
+    in the solve.
     """
 
-    def __init__(self, extraction: Extraction, compiled: Compiled, count: int) -> None:
+    def __init__(
+        self, written: Written, columns: Ints, integer: Flags, compiled: Compiled, count: int
+    ) -> None:
         super().__init__(count, self.in_order)
-        self.variables, self.compiled = extraction.variables, compiled
-        self.constraints, self._extraction = extraction.constraints, extraction
+        self.compiled = compiled
+        self._written, self._columns, self._integer = written, columns, integer
+
+    @cached_property
+    def variables(self) -> dict[str, Any]:
+        own = self._written.variables
+        return {own.name(column): own.data[column] for column in self._columns.tolist()}
+
+    @cached_property
+    def constraints(self) -> dict[str, Any]:
+        own = self._written.constraints
+        return {own.name(row): constraint for row, constraint in enumerate(own.data)}
 
     def in_order(self, run: Run) -> Sample:
         """Every scenario, even if it is the same as another."""
@@ -51,14 +62,8 @@ class WrittenSource(ListedSource):
 
     def as_written(self) -> FirstStage:
         """The whole model as one stage, with nothing merged or replaced."""
-        compiled, extraction = self.compiled, self._extraction
-        flags = np.append(
-            compiled.first.integer, np.tile(compiled.stage.integer, len(compiled.weights))
-        )
-        whole, kept = set(compress(self.column_names(), flags)), compiled.rewriting.copies
-        integer = [kept.get(n, n) in whole and extraction.is_integer(n) for n in self.variables]
-        entries = clean_entries(extraction.signed(extraction.require_objective()), extraction.place)
-        return FirstStage.from_entries(entries, list(self.variables), integer)
+        matrix = replace(self._written.matrix, integer=self._integer)
+        return self._written.as_stage(matrix, self._columns)
 
 
 class JointScenarios(WrittenSource):
@@ -81,50 +86,24 @@ class JointScenarios(WrittenSource):
 
 
 class WrittenScenarios(WrittenSource):
-    """Separate scenarios. One that is picked has the model's own names."""
+    """Separate scenarios, which are called `members`. One that is picked has the model's names."""
 
     catalogue: WrittenQuantities
-
-    def __init__(
-        self,
-        model: Any,
-        extraction: Extraction,
-        division: Division,
-        table: ScenarioTable,
-        first: FirstStage,
-        axis: Axis,
-        weights: Floats,
-        rewriting: Rewriting,
-        integer: frozenset[str],
-    ) -> None:
-        varying = table.varying()
-        example = dict(zip(table.keys, table.values[0].tolist()))
-        random = [table.keys[k] for k in varying]
-        stage = SecondStage.from_entries(example, random, first.names, integer)
-        self._rows = _own_names(division.rows, len(weights))
-        self._columns = _own_names(division.columns, len(weights))
-        rows = [own.get(name, "") for own in self._rows for name in stage.row_names]
-        columns = [own.get(name, "") for own in self._columns for name in stage.column_names]
-        values = table.values[:, varying]
-        compiled = Compiled(first, stage, values, weights, None, rows, columns, rewriting)
-        super().__init__(extraction, compiled, len(weights))
-        self._model = model
-        self.members = self.labels = axis.keys
-        self._dual_offsets: list[dict[str, float]] = [{} for _ in weights]
-        for variable, row, coefficient, _, _, cost in rewriting.repriced:
-            number = division.columns[variable].scenario
-            if weights[number]:
-                self._dual_offsets[number][row] = cost / coefficient / float(weights[number])
+    members: Any
 
     def _load(self, values: Mapping[str, float], duals: Mapping[str, float]) -> Any:
+        named = Extraction(None, PLACE)
+        named.variables, named.constraints = self.variables, self.constraints
         implied = self.compiled.rewriting.implied(values)
-        return load_values(self._extraction, self._model, {**values, **implied}, duals)
+        return load_values(named, self._written.model, {**values, **implied}, duals)
 
     def pick(self, scenario: Any, run: Run) -> Picked:
         number = chosen_position(scenario, self.members, numbers_count=False)
-        first, stage, values, *_ = self.compiled
-        rows = {"": "", **self._rows[number]}
-        columns = {"": "", **{name: name for name in first.names}, **self._columns[number]}
+        first, stage, values, weights, _, own_rows, own_columns, rewriting = self.compiled
+        rewriting.require_separate_scenarios()
+        rows = _own_names(stage.row_names, own_rows, number)
+        columns = _own_names(stage.column_names, own_columns, number)
+        columns.update(zip(first.names, first.names))
         data = stage.realise(values[number]).tolist()
         entries: Entries = {
             (kind, rows[row], columns[column]): value
@@ -135,12 +114,16 @@ class WrittenScenarios(WrittenSource):
         own = SecondStage.from_entries(entries, [], first.names, integer)
         forms = self.catalogue.in_scenario(self._carried, number) if self._carried else None
         sample = Sample.from_table(own, np.zeros((1, 0)), np.ones(1), forms=forms)
-        return Picked(sample, self._load, self._dual_offsets[number])
+        weight, present = float(weights[number]), set(own.row_names)
+        offsets = {
+            row: cost / coefficient / weight
+            for _, row, coefficient, _, _, cost in rewriting.repriced
+            if weight and row in present
+        }
+        return Picked(sample, self._load, offsets)
 
 
-def _own_names(locations: Mapping[str, Location], count: int) -> list[dict[str, str]]:
-    """For each scenario, the model's names by the shared ones."""
-    names: list[dict[str, str]] = [{} for _ in range(count)]
-    for name, location in locations.items():
-        names[location.scenario][location.shared_name] = name
-    return names
+def _own_names(shared: tuple[str, ...], names: Any, scenario: int) -> dict[str, str]:
+    """A scenario's names by the shared ones, out of those of all scenarios in turn."""
+    own = names[scenario * len(shared) : (scenario + 1) * len(shared)]
+    return {"": "", **{alike: name for alike, name in zip(shared, own) if name}}
