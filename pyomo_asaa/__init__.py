@@ -42,7 +42,7 @@ from pyomo_asaa.problem import (
     read_smps,
 )
 from pyomo_asaa.report.summary import Summary
-from pyomo_asaa.result import Iteration, Result, Status
+from pyomo_asaa.result import Iteration, LimitResult, Result, Status
 from pyomo_asaa.schedules import Dynamic, Geometric, Linear, Polynomial, Schedule
 from pyomo_asaa.support.version import __version__
 
@@ -57,6 +57,7 @@ __all__ = [
     "Geometric",
     "InfeasibleError",
     "Iteration",
+    "LimitResult",
     "Linear",
     "ModelError",
     "NumericalError",

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_asaa.errors import ModelError
 from pyomo_asaa.support import loading, storage
-from pyomo_asaa.support.display import Displayed, Panel, cost_rows, printable
+from pyomo_asaa.support.display import Displayed, Panel, cost_rows, estimate, printable
 from pyomo_asaa.support.frames import import_pandas, values_frame
 
 FORMAT_VERSION = 3
@@ -98,6 +98,53 @@ class Iteration:
         return cls(**values)
 
 
+@dataclass(frozen=True)
+class LimitResult:
+    """What a plan reaches of one limit, and what the limit costs.
+
+    Attributes:
+        quantity: The name of the quantity.
+        at_most: The limit, if it is an upper one; otherwise None.
+        at_least: The limit, if it is a lower one; otherwise None.
+        cvar: The level of a limit on a tail, or None for one on the mean.
+        mean: The quantity's mean under the plan, or that of its tail. If the problem was sampled,
+            it is estimated on scenarios that did not choose the plan. It is NaN without a plan.
+        interval: A confidence interval for that mean.
+        price: The change in the optimal objective for one more unit of the limit. It is 0 if the
+            limit does not bind, and NaN if the solve was stopped before it was known.
+        kept: Whether the plan keeps the limit: exactly, or with the result's confidence.
+
+    Example:
+        >>> asaa.LimitResult("lost", 5.0, None, None).kept
+        False
+    """
+
+    quantity: str
+    at_most: float | None
+    at_least: float | None
+    cvar: float | None
+    mean: float = math.nan
+    interval: tuple[float, float] = (-math.inf, math.inf)
+    price: float = math.nan
+    kept: bool = False
+
+    @classmethod
+    def _from_json(cls, record: dict[str, Any]) -> "LimitResult":
+        values = {f.name: record[f.name] for f in fields(cls)}
+        low, high = values["interval"]
+        values.update({name: _or(values[name], math.nan) for name in ("mean", "price")})
+        return cls(**{**values, "interval": (_or(low, -math.inf), _or(high, math.inf))})
+
+    def _text(self, confidence: float, sampled: bool) -> str:
+        side, bound = ("least", self.at_least) if self.at_most is None else ("most", self.at_most)
+        tail = "" if self.cvar is None else f" in the worst {100 * (1 - self.cvar):.6g}%"
+        words = f"at {side} {bound:,.9g}{tail}: {'kept' if self.kept else 'NOT confirmed'}"
+        if math.isnan(self.mean):
+            return words
+        mean = estimate(self.mean, self.interval if sampled else None, confidence)
+        return f"{words}; reaches {mean}; price {self.price:,.6g}"
+
+
 @dataclass(frozen=True, repr=False)
 class Result(Displayed):
     """A decision and what is known of it.
@@ -142,6 +189,7 @@ class Result(Displayed):
             a variable that holds its cost, or the binaries of a chance row.
         fingerprint: A digest of the problem that was solved, by which `vss`, `evpi` and
             `shadow_prices` refuse the result of another. It is None in a file of format 1 or 2.
+        limits: A LimitResult for each limit of the problem, by its name.
 
     Example:
         >>> m = asaa.declare(newsvendor(), first_stage="stock", random={"demand": [80, 120]})
@@ -175,6 +223,7 @@ class Result(Displayed):
     rows_needed: int | None = None
     implied: dict[str, float] = field(default_factory=dict)
     fingerprint: str | None = None
+    limits: dict[str, LimitResult] = field(default_factory=dict)
 
     def to_frame(self, *variables: Any) -> Any:
         """The decision as a pandas DataFrame.
@@ -197,6 +246,25 @@ class Result(Displayed):
             {'stock': 120.0}
         """
         return values_frame(self.x, variables, "variable")
+
+    def limits_frame(self) -> Any:
+        """The limits as a pandas DataFrame.
+
+        Returns:
+            A frame with a row for each limit, and a column for each field of LimitResult. The
+            interval's ends are the columns `low` and `high`.
+
+        Raises:
+            AsaaError: pandas is not installed.
+
+        Example:
+            >>> m = asaa.declare(newsvendor(), first_stage="stock", random={"demand": [80, 120]})
+            >>> asaa.solve(m).limits_frame().empty
+            True
+        """
+        names = [f.name for f in fields(LimitResult) if f.name != "interval"]
+        rows = [[*(getattr(own, n) for n in names), *own.interval] for own in self.limits.values()]
+        return import_pandas().DataFrame(rows, list(self.limits), [*names, "low", "high"])
 
     def history_frame(self) -> Any:
         """The history as a pandas DataFrame.
@@ -228,7 +296,8 @@ class Result(Displayed):
             >>> '"converged"' in asaa.solve(m).to_json()
             True
         """
-        return storage.to_json("result", FORMAT_VERSION, asdict(self))
+        content = {name: own for name, own in asdict(self).items() if own or name != "limits"}
+        return storage.to_json("result", FORMAT_VERSION, content)
 
     def save(self, path: storage.PathLike) -> None:
         """Write the result as JSON. A failure leaves an earlier file as it was.
@@ -267,6 +336,7 @@ class Result(Displayed):
         with storage.reading_json(path, "result", FORMAT_VERSION) as document:
             version = document["format_version"]
             absent = {name for v, names in _ADDED_IN.items() if v > version for name in names}
+            document = {"limits": {}, **document}  # only a result that has limits lists them
             values = {f.name: document[f.name] for f in fields(cls) if f.name not in absent}
             for name in ("objective", "first_stage_cost", "second_stage_cost", "tolerance"):
                 values[name] = _or(values[name], math.nan)
@@ -277,6 +347,7 @@ class Result(Displayed):
                 objective_interval=(_or(low, -math.inf), _or(high, math.inf)),
                 gap_bound=_or(values["gap_bound"], math.inf),
                 history=[Iteration._from_json(record) for record in values["history"]],
+                limits={n: LimitResult._from_json(v) for n, v in values["limits"].items()},
             )
             return cls(**values)
 
@@ -362,6 +433,8 @@ class Result(Displayed):
             how = f"{self.certificate or 'not certified'}, {level}" if sampled else self._scope()
             bound = f"{self.gap_bound:.4g}  ({how}; tolerance {self.tolerance:.4g})"
         rows.append(("gap bound", bound))
+        for name, limit in self.limits.items():
+            rows.append((printable(f"limit {name}"), limit._text(self.confidence, sampled)))
         if self.infeasibility_bound is not None:
             rows.append(("P(infeasible)", f"at most {self.infeasibility_bound:.2g}  ({level})"))
         rows += rare_event_rows(self.tail_drivers, self.smallest_probability, self.blind_because)

@@ -12,6 +12,7 @@ from pyomo_asaa.errors import ModelError
 from pyomo_asaa.model.controls import Controls
 from pyomo_asaa.model.digests import Signature
 from pyomo_asaa.model.entries import Entries, Key
+from pyomo_asaa.model.limits import Limit
 from pyomo_asaa.model.quantities import Catalogue, Quantity, Request, as_requests
 from pyomo_asaa.model.rewriting import Rewriting
 from pyomo_asaa.model.risk import MeanCvar
@@ -155,6 +156,9 @@ class Program:
     `integer_recourse` names the integer second-stage variables of the scenarios read so far.
     `is_relaxed` says that there were some, and that they were made continuous.
     `advice_if_unbounded` names a guess of the reader's that may be why there is no optimum.
+    `limits` hold across the scenarios. The source carries their quantities.
+    `apart` gives, where rows span the scenarios, the program that has them as its limits. It gives
+    None if there is no such program.
     """
 
     first: FirstStage
@@ -172,6 +176,8 @@ class Program:
     integer_recourse: frozenset[str] = frozenset()
     is_relaxed: bool = False
     advice_if_unbounded: str = ""
+    limits: tuple[Limit, ...] = ()
+    apart: Callable[[], "Program | None"] = lambda: None
 
     @property
     def sense(self) -> str:
