@@ -98,13 +98,14 @@ def _outliers(cells: Cells, limits: Floats) -> Flags:
     others = others.with_rows(bounded, np.ones(len(bounded)), bounds[bounded])
     column_log, row_log = _fit(others)
     scaled = cells.sizes * np.exp2(column_log[cells.columns] - row_log[cells.rows])
-    column_group, row_group = _connected_groups(others)
+    column_group, row_group = connected_groups(others.with_sides_as_a_column())
     is_related = column_group[cells.columns] == row_group[cells.rows]
     return is_small & is_related & (scaled < 1 / tuning.WELL_SCALED)
 
 
-def _connected_groups(cells: Cells) -> tuple[Ints, Ints]:
-    rows, columns, sizes, sides, width = cells.with_sides_as_a_column()
+def connected_groups(cells: Cells) -> tuple[Ints, Ints]:
+    """A number for each column, and for each row, that those share which cells connect."""
+    rows, columns, sizes, sides, width = cells
     graph = sparse.coo_array((sizes, (columns, width + rows)), 2 * (width + len(sides),))
     groups = csgraph.connected_components(graph, directed=False)[1]
     return groups[:width], groups[width:]

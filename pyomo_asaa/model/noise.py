@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_asaa.model import tuning
-from pyomo_asaa.model.equilibration import Cells, typical_sizes
+from pyomo_asaa.model.equilibration import Cells, connected_groups, typical_sizes
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.scaling import nonzero_sizes
 from pyomo_asaa.model.stages import FirstStage, SecondStage
@@ -111,14 +111,14 @@ class _Floors:
             np.concatenate(rows),
             np.concatenate(columns),
             np.abs(np.concatenate(sizes)),
-            np.where(np.isfinite(sides), sides, 0.0).max(axis=0),
+            _largest_sizes(sides),
             width,
         )
         unsure = stage.parts(stage.realise(np.full(len(largest), np.nan)))
         reach = np.abs(bounds).max(axis=0)
         reach[:n][np.isnan(unsure.lower[:n]) | np.isnan(unsure.upper[:n])] = np.inf
         quantities = nonzero_sizes(np.append(bounds, sides))
-        by_cell = _cell_floors(cells, reach, quantities.max(initial=1.0))
+        by_cell = _cell_floors(cells, reach, _largest_sizes(bounds))
         cost, x_cost, first_cost, w, t, own_cells = np.split(
             by_cell, np.cumsum([len(part) for part in sizes])[:-1]
         )
@@ -129,11 +129,11 @@ class _Floors:
         self.first = first_cost, bound[n:], bound[n:], own_side, own_side, own_cells
 
 
-def _cell_floors(cells: Cells, reach: Floats, largest_quantity: float) -> Floats:
-    """`reach` is the size beyond which each variable's own bounds never let it go.
+def _cell_floors(cells: Cells, reach: Floats, bounds: Floats) -> Floats:
+    """No variable ever goes beyond its `reach`. `bounds` has its largest finite bound.
 
-    A cell that looks like its column's rounding is noise unless the model has quantities large
-    enough for it to matter. Any other is real unless its variable's bounds show that it is idle.
+    A cell that looks like its column's rounding is noise unless its variable is tied to quantities
+    large enough for it to matter. Any other is real unless its variable's reach shows it idle.
     """
     rows, columns, sizes, sides, width = cells
     rounding = _left_over(_greatest(columns, sizes, width), tuning.CELL_ROUNDING)[columns]
@@ -147,7 +147,9 @@ def _cell_floors(cells: Cells, reach: Floats, largest_quantity: float) -> Floats
     tiny_step = np.minimum(_greatest(rows[is_firm], sizes[is_firm], len(sides)), 1.0)
     step = np.where(step < np.inf, step, np.where(tiny_step > 0, tiny_step, 1.0))[rows]
     real = cells.only(is_real & ~is_objective)._replace(sides=sides * (sides > tuning.LEFT_OVER))
-    plausible = np.minimum(reach, np.maximum(typical_sizes(real), largest_quantity))
+    groups = np.concatenate(connected_groups(real))
+    largest = _greatest(groups, np.append(np.maximum(bounds, 1.0), sides), len(groups))
+    plausible = np.minimum(reach, np.maximum(typical_sizes(real), largest[groups[:width]]))
     with np.errstate(divide="ignore", over="ignore"):
         unlikely = np.minimum(rounding, tuning.UNLIKELY_SHARE * step / plausible[columns])
         idle = np.minimum(tuning.LEFT_OVER, tuning.IDLE_SHARE * step / reach[columns])

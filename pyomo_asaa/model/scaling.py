@@ -7,6 +7,7 @@ import numpy as np
 from pyomo_asaa.model import tuning
 from pyomo_asaa.model.equilibration import Cells, equilibrate, minor_in_row
 from pyomo_asaa.model.stages import FirstStage, Parts, SecondStage
+from pyomo_asaa.solvers.checks import ROUNDING
 from pyomo_asaa.support.arrays import Flags, Floats, Ints
 
 
@@ -90,10 +91,10 @@ def _scaling(
 
     lower = by_variable_then_row(parts.lower, first.lower, first.row_lower)
     upper = by_variable_then_row(parts.upper, first.upper, first.row_upper)
-    _drop_left_overs(lower, upper)
     whole = ~continuous[columns]
     for sides in (lower[n + count :], upper[n + count :]):
         _cancel_big_ms(sides, rows[whole], cells[whole])
+    _drop_left_overs(lower, upper)
     # A bound that excludes zero, or that is random, is a real quantity. Others may be big-Ms.
     marks = np.zeros(len(stage.data))
     marks[stage.random] = 1.0
@@ -161,6 +162,7 @@ def _cancel_big_ms(sides: Floats, rows: Ints, cells: Floats) -> None:
     """In `loss >= need - M * (1 - exposed)`, the real side is what is left when M drops out."""
     for sign in (1, -1):
         rest = sides - np.bincount(rows, cells * (sign * cells > 0), len(sides))
+        rest[np.abs(rest) < ROUNDING * np.abs(sides)] = 0.0
         cancels = np.abs(rest) * tuning.WELL_SCALED < np.abs(sides)
         sides[cancels] = rest[cancels]
 

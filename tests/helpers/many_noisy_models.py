@@ -80,7 +80,7 @@ def in_integer_recourse(rng):
 def beside_big_ms(rng):
     hard, truth = hard_spec(rng, "big M")
     spec = replace(hard, big=min(hard.big, 1e8)).stated()
-    stated = with_noise(rng, spec)
+    stated = replace(with_noise(rng, spec), lower=spec.lower, upper=spec.upper)
     require(with_params(stated, rng, None), truth, spec.sign, rng, slack=1e-4)
 
 

@@ -145,3 +145,14 @@ def test_the_digests_are_those_of_the_numbers_as_written():
 @given(seed=st.integers(0, 2**32))
 def test_random_models_with_noise(kind, seed):
     kind(np.random.default_rng(seed))
+
+
+def test_a_side_that_the_integers_all_but_cancel_sets_no_unit():
+    m = pyo.ConcreteModel()
+    m.price = pyo.Param(mutable=True)
+    m.take, m.short = pyo.Var(range(2), within=pyo.Binary), pyo.Var(within=POSITIVE)
+    m.bought = pyo.Var(bounds=(0, 4))
+    m.met = pyo.Constraint(expr=m.take[0] + 2 * m.take[1] + m.bought + m.short >= 3 + 4e-16)
+    m.cost = pyo.Objective(expr=2 * m.take[0] + m.take[1] + 1.5 * m.bought + m.price * m.short)
+    asaa.declare(m, first_stage=[m.take, m.bought], random={"price": [1, 9]})
+    assert optimum(m, method="benders") == pytest.approx(2.5)
