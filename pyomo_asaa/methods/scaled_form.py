@@ -131,7 +131,7 @@ class ScaledForm:
     def solve_continuous(self) -> FormAnswer:
         """With integrality relaxed. An answer that fails its check has no point and no bound."""
         run, stage, count = self._run, self._plans.stage, len(self._plans.weights)
-        if run.outside_solver is not None:
+        if run.outside_solver is not None and run.outside_solver.solves_lps:
             found = run.outside_solver.solve_lp(self.lp, run)
         elif count * stage.work < tuning.INTERIOR_POINT_SIZE:
             found = solve_lp(self.lp, run)
