@@ -17,6 +17,8 @@ from pyomo_asaa.support.runtime import Run
 _NOISE = 1e-12
 # Leaving members out in turn ends after so many solves, or so many coefficients in all of them.
 _MOST_TRIALS, _MOST_CELLS = 300, 3_000_000
+# So it does after so many searches that ended undecided, each of which took long.
+_MOST_DOUBTS = 3
 # A larger conflict that an LP's vertex gave is taken to be irreducible without those trials.
 _WORTH_TRIALS = 40
 
@@ -80,19 +82,21 @@ def _vertex(system: System, run: Run) -> Flags:
 
 def _without_the_needless(system: System, run: Run) -> System:
     """Leave out runs of members, ever shorter, and keep each change that leaves a conflict."""
-    members, trials, cells = _members(system), 0, 0
+    members, trials, cells, doubts = _members(system), 0, 0, 0
     length = max(int(members.sum()) // 2, 1)
     with suppress(Stop):
         while length:
             present = np.flatnonzero(members)
             for start in range(0, len(present), length):
-                if trials >= _MOST_TRIALS or cells >= _MOST_CELLS:
+                if trials >= _MOST_TRIALS or cells >= _MOST_CELLS or doubts >= _MOST_DOUBTS:
                     return _part(system, members)
                 fewer = members.copy()
                 fewer[present[start : start + length]] = False
                 part = _part(system, fewer)
                 trials, cells = trials + 1, cells + part.model.matrix.nnz
-                with suppress(NumericalError):
+                try:
                     members = fewer if part.point(run) is None else members
+                except NumericalError:
+                    doubts += 1
             length //= 2
     return _part(system, members)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_asaa.diagnosis.divisibility import is_indivisible
 from pyomo_asaa.errors import NumericalError
 from pyomo_asaa.methods.domain import Domain
 from pyomo_asaa.model.entries import CONSTANT
@@ -116,7 +117,7 @@ class System:
         """One at which everything holds, or None if there is none. Doubt is a NumericalError."""
         run.check()
         domain, integer = Domain(self.model, self.column_unit, 1.0), self.model.integer
-        if (domain.lower > domain.upper).any():
+        if (domain.lower > domain.upper).any() or (integer.any() and is_indivisible(self.model)):
             return None
         if integer.any():
             goal = MilpGoal(is_enough=lambda so_far: so_far.nodes > _MOST_NODES)
