@@ -10,7 +10,7 @@ from benchmarks.runners.measuring import Journal
 from benchmarks.runners.races import ours, peers, race
 from benchmarks.runners.races.finish import Finish
 from benchmarks.runners.races.form import Form
-from benchmarks.runners.races.report import summary
+from benchmarks.runners.races.report import print_tables, summary
 from benchmarks.runners.races.standing import OURS, Standing
 from benchmarks.runners.races.suite import HIGHS, HIPO, IPX, SCIP, SIMPLEX, SUITE, Case, Target
 
@@ -39,11 +39,21 @@ def standing(*finishes, case=THRICE):
         ([Finish(10), done(5), Finish(5), Finish(5)], "≤0.5", "missed: level, 3 times"),
         ([Finish(10), Finish(99), Finish(99), Finish(99)], "None", "open: level, 3 times"),
         ([done(2), FAILED, FAILED, FAILED], "None", "open: level, 3 times"),
+        ([done(2), Finish(1, limit=6), Finish(6), Finish(6)], ">0.5", "open: level, 3 times"),
+        ([done(2), Finish(5.9, limit=6), Finish(6), Finish(6)], ">3", "met"),
+        ([done(0.1)], "None", "open: level, 3 times"),
         ([FAILED], "None", "missed: no right answer"),
     ],
 )
 def test_a_ratio_says_when_it_is_only_a_bound(finishes, ratio, verdict):
     assert (str(standing(*finishes).ratio()), standing(*finishes).verdict()) == (ratio, verdict)
+
+
+def test_the_table_says_which_target_was_met(capsys):
+    finishes = done(2), Finish(6), Finish(6), Finish(6)
+    print_tables([standing(*finishes), standing(*finishes, case=SUITE["river"])])
+    targets = [line.split("|")[-2].strip() for line in capsys.readouterr().out.strip().splitlines()]
+    assert targets[-2:] == ["met: level, 3 times", "met: level"]
 
 
 def test_we_are_held_to_a_published_optimum():
@@ -58,6 +68,12 @@ def test_we_are_held_to_a_published_optimum():
 def test_gaps_are_compared_after_equal_times(gap, peer_seconds, verdict):
     own, peer = Finish(120, 100, gap, limit=120), Finish(peer_seconds, 100, 0.03)
     assert standing(own, peer, Finish(120), case=SUITE["shifts"]).verdict().startswith(verdict)
+
+
+@pytest.mark.parametrize("peer", [FAILED, Finish(9, 100, 0.5, limit=120)])
+def test_no_gap_is_better_than_that_of_peers_that_gave_up(peer):
+    own = Finish(120, 100, 0.01, limit=120)
+    assert standing(own, peer, peer, case=SUITE["shifts"]).verdict().startswith("open")
 
 
 @pytest.mark.parametrize(

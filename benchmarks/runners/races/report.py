@@ -30,7 +30,7 @@ def print_tables(standings: Sequence[Standing]) -> None:
         for s in alike:
             megabytes = s.own.megabytes if math.isfinite(s.own.megabytes) else ""
             cells = (cell(s, name) for name in names)
-            row(s.case.name, *cells, s.ratio() or "", megabytes, s.verdict())
+            row(s.case.name, *cells, s.ratio() or "", megabytes, s.named_verdict())
 
 
 def summary(standings: Sequence[Standing]) -> list[str]:

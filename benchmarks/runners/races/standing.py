@@ -10,6 +10,8 @@ from benchmarks.runners.races.suite import MOST_BEHIND, SLACK_SECONDS, Case
 
 OURS = "asaa"
 EXACT, AT_LEAST, AT_MOST = "", ">", "\N{LESS-THAN OR EQUAL TO}"
+# A contestant that was stopped at its limit may have read its own clock this early.
+_AT_LIMIT = 0.9
 
 
 class Ratio(NamedTuple):
@@ -52,13 +54,13 @@ class Standing:
         most = self._peers[fastest].seconds if fastest else math.inf
         if any(peer not in self._peers for peer in self.case.peers()):
             return 0.0, most
-        # A peer that was stopped at a limit may have read its own clock a little early.
-        reached = [
-            finish.seconds if self.is_done(finish) else max(finish.seconds, finish.limit)
-            for finish in self._peers.values()
-            if not self.disagrees(finish)
-        ]
+        reached = [self._needs(f) for f in self._peers.values() if not self.disagrees(f)]
         return min(reached, default=math.inf), most
+
+    def _needs(self, finish: Finish) -> float:
+        """The least that a contestant can need. One that ended early has shown only so much."""
+        is_at_limit = not self.is_done(finish) and finish.seconds >= _AT_LIMIT * finish.limit
+        return max(finish.seconds, finish.limit) if is_at_limit else finish.seconds
 
     def ratio(self) -> Ratio | None:
         """None if the finishes do not bound it."""
@@ -79,6 +81,11 @@ class Standing:
                 return f"{word}: {', '.join(names)}"
         return "met"
 
+    def named_verdict(self) -> str:
+        """A target that is met says what it was, since that may be only to keep level."""
+        verdict = self.verdict()
+        return f"met: {', '.join(dict(self._parts()))}" if verdict == "met" else verdict
+
     def _parts(self) -> Iterator[tuple[str, bool | None]]:
         target, own, peers = self.case.target, self.own, self.peer_seconds()
         if target.gap_share is None:
@@ -95,21 +102,22 @@ class Standing:
             yield f"{target.megabytes:g} MB", own.megabytes < target.megabytes
         if target.of_baseline is not None and (other := self.finishes.get(self.baseline)):
             most = other.seconds if self.is_done(other) else math.inf
-            least = min(most, max(other.seconds, other.limit))
-            yield "baseline", self._leads(own.seconds / target.of_baseline, least, most)
+            needed = own.seconds / target.of_baseline
+            yield "baseline", self._leads(needed, self._needs(other), most)
 
     def _leads(self, needed: float, least: float, most: float) -> bool | None:
         """Whether a rival, whose time lies between `least` and `most`, needs `needed` seconds."""
         if most < needed:
             return False
-        # A rival that failed outright has no time to compare with.
-        return True if self.is_done(self.own) and needed <= least < math.inf else None
+        # A rival that failed outright, or has not run, has no time to compare with.
+        is_shown = self.is_done(self.own) and 0 < least < math.inf
+        return True if is_shown and needed <= least else None
 
     def _has_less_gap(self, share: float) -> bool | None:
-        """Each peer must have had as long as we did."""
+        """Each peer must have had as long as we did, and one of them must have lasted."""
         least, most = self.peer_seconds()
         if self.is_done(self.own):
             return self._leads(self.own.seconds, least, most)
         if self.own.gap > share * min((f.gap for f in self._peers.values()), default=math.inf):
             return False
-        return True if self.own.gap < math.inf and least >= self.own.limit else None
+        return True if self.own.gap < math.inf and self.own.limit <= least < math.inf else None
