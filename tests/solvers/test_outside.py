@@ -215,6 +215,13 @@ def test_a_claim_with_no_solution_behind_it_gets_a_second_opinion(claim, monkeyp
     assert run.counters["second_opinions"] == 1
 
 
+def test_a_limit_that_pyomo_cannot_name_keeps_the_point():
+    lp, outside = market_split(50, 6), OutsideSolver("scip_direct", {"limits/solutions": 3})
+    found = outside.branch_and_bound(lp, run := Run(), MilpGoal())
+    assert (found.outcome, run.counters["second_opinions"]) == (Outcome.STOPPED, 0)
+    assert found.bound < found.objective == pytest.approx(lp.cost @ found.point)
+
+
 def test_a_cutoff_is_left_out():
     with pytest.warns(asaa.AsaaWarning, match="'objective_bound' is left out"):
         options = {"solver": "highs", "solver_options": {"objective_bound": -1e9}}
