@@ -41,7 +41,7 @@ def pricer_of(setup: Study, plans: Sequence[Floats]) -> Pricer:
         sample = setup.plain(sample)
         oracle, found = engine.oracle(sample), []
         for x in plans:
-            reply, table, slack = _in_time(setup, oracle, x, seconds / len(plans))
+            reply, table, slack = _in_time(setup, oracle, sample.forms, x, seconds / len(plans))
             costs = engine.outcomes(sample, x, reply)[0]
             found.append(Priced(costs, sample.gather(run.team, table), slack))
         return found
@@ -50,9 +50,9 @@ def pricer_of(setup: Study, plans: Sequence[Floats]) -> Pricer:
 
 
 def _in_time(
-    setup: Study, oracle: Oracle, x: Floats, seconds: float
+    setup: Study, oracle: Oracle, forms: Forms | None, x: Floats, seconds: float
 ) -> tuple[Reply, Floats, float]:
-    forms, none = oracle.sample.forms, np.zeros((len(oracle.sample.values), 0))
+    none = np.zeros((len(oracle.sample.values), 0))
     if seconds == math.inf or not isinstance(oracle, IntegerOracle):
         return (*oracle.solve_with(forms, x), 0.0) if forms else (oracle.solve(x), none, 0.0)
     forms = forms or Forms((), (), np.zeros(0), np.zeros(0, int), none)

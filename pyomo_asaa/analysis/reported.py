@@ -41,7 +41,7 @@ class QuantityTable(NamedTuple):
     labels: Sequence[Any] | None
 
     def of(self, name: str) -> Floats:
-        return np.ascontiguousarray(self.values[:, self.columns[name]]) + 0.0
+        return self.values[:, self.columns[name]] + 0.0
 
     def elements(self, name: str) -> list[str]:
         """A creator's later scenarios may have more of them than its first."""

@@ -263,7 +263,8 @@ class Survey:
             slack = float(np.mean([priced[k].slack for _, priced in batches]))
             if risk is not None:
                 costs, slack = risk.objectives(costs, value_at_risk), risk.steepness * slack
-            found.append(Outcomes(costs, np.concatenate(tables), slack))
+            by_columns = np.empty((len(costs), len(self.names)), order="F")
+            found.append(Outcomes(costs, np.concatenate(tables, out=by_columns), slack))
         return found
 
     def _by_name(self, names: tuple[str, ...], priced: Priced) -> Floats:

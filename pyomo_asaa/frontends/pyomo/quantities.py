@@ -1,7 +1,7 @@
 """The Vars and named Expressions of a Pyomo model, as linear forms."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -31,6 +31,7 @@ class ModelQuantities:
     ) -> None:
         self._models, self._linearizer, self._column_of = models, linearizer, column_of
         self._kept: dict[int, tuple[Any, Exception | None]] | None = None
+        self._members: dict[str, dict[str, Any]] = {}
         self._fixed: dict[int, float | None] = {}
 
     @classmethod
@@ -61,8 +62,11 @@ class ModelQuantities:
         """Elements of a Var that have no part in the problem are left out."""
         found = NamedForms()
         for request in requests:
-            members = {n: d for n, d in self.candidates(request) if request.covers(n)}
-            members = {request.name: members[request.name]} if request.name in members else members
+            members = self.candidates(request)
+            if request.name in members:
+                members = {request.name: members[request.name]}
+            else:
+                members = {name: data for name, data in members.items() if request.covers(name)}
             if not (members or may_be_empty):
                 raise self.unknown(request)
             elements = self.elements(members)
@@ -71,13 +75,15 @@ class ModelQuantities:
             found.add(request.name, elements)
         return found
 
-    def candidates(self, request: Request) -> Iterator[tuple[str, Any]]:
-        """The names and data of all components whose own name is the request's."""
-        for name, component in self._components[request.local_name]:
-            if component.is_indexed():
-                yield from ((name + subscript(key), data) for key, data in component.items())
-            else:
-                yield name, component
+    def candidates(self, request: Request) -> dict[str, Any]:
+        """The data, by name, of all components whose own name is the request's."""
+        if request.local_name not in self._members:
+            self._members[request.local_name] = {
+                name + subscript(key) if component.is_indexed() else name: data
+                for name, component in self._components[request.local_name]
+                for key, data in component.items()
+            }
+        return self._members[request.local_name]
 
     def elements(self, members: dict[str, Any]) -> dict[str, Terms]:
         with reading():
@@ -99,7 +105,7 @@ class ModelQuantities:
                         "named Expression."
                     )
         known = [name for own in self._components.values() for name, _ in own]
-        return unknown_quantity(request, [*known, *(name for name, _ in self.candidates(request))])
+        return unknown_quantity(request, [*known, *self.candidates(request)])
 
     @cached_property
     def _components(self) -> dict[str, list[tuple[str, Any]]]:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from pyomo_asaa.model.forms import Forms
 from pyomo_asaa.model.quantities import NamedForms, Request, Terms
 from pyomo_asaa.support.arrays import Floats
 
+# Dividing by a weight changes a coefficient's last digits. That must not make it random.
+_ROUNDING = 1e-12
 _SCENARIO_IN_A_NAME = re.compile(r"^\*\.|\[\*\]|(?<=\[)\*,|,\*(?=[,\]])")
 
 
@@ -36,19 +39,16 @@ class WrittenQuantities:
 
     def __init__(self, model: ModelQuantities, index: ScenarioIndex, compiled: Compiled) -> None:
         self._model, self._index, self._compiled = model, index, compiled
+        # Reading takes far longer than a pass over the scenarios, so it is done once.
+        self._families: dict[str, dict[str, list[_Member]]] = {}
+        self._found: dict[Request, tuple[dict[str, Terms], bool]] = {}
 
     def read(self, requests: Sequence[Request]) -> NamedForms:
         reading = NamedForms()
         for request in requests:
-            elements: dict[str, list[_Member]] = defaultdict(list)
-            members = self._members(request)
-            for member in members:
-                elements[member.name].append(member)
-            if len(elements) == 1 and not members[0].name.endswith("]"):
-                elements = {request.name: members}
-            only_mean = any(m.scenario is None and self._scenarios(m.terms) for m in members)
-            forms = {name: self._by_scenario(own) for name, own in elements.items()}
-            reading.add(request.name, forms, only_mean)
+            if request not in self._found:
+                self._found[request] = self._elements(request)
+            reading.add(request.name, *self._found[request])
         return reading
 
     def in_scenario(self, requests: Sequence[Request], scenario: int) -> Forms:
@@ -80,28 +80,47 @@ class WrittenQuantities:
     def _scenarios(self, terms: Terms) -> set[int]:
         return {self._columns[name][0] for name in terms if name in self._columns}
 
+    def _elements(self, request: Request) -> tuple[dict[str, Terms], bool]:
+        """Their terms by name, and whether only their mean is defined."""
+        elements: dict[str, list[_Member]] = defaultdict(list)
+        members = self._members(request)
+        for member in members:
+            elements[member.name].append(member)
+        if len(elements) == 1 and not members[0].name.endswith("]"):
+            elements = {request.name: members}
+        only_mean = any(m.scenario is None and self._scenarios(m.terms) for m in members)
+        return {name: self._by_scenario(own) for name, own in elements.items()}, only_mean
+
     def _members(self, request: Request) -> list[_Member]:
-        candidates = dict(self._model.candidates(request))
-        if request.members is not None:
-            candidates = {name: data for name, data in candidates.items() if request.covers(name)}
-        if not candidates:
+        family = self._family(request)
+        if request.members is None:
+            if request.name in family:
+                return family[request.name]
+            if chosen := [m for name in filter(request.covers, family) for m in family[name]]:
+                return chosen
+            # The Blocks of the scenarios may be left out of a name.
+            shortened = {name: name.partition(".")[2] for name in family}
+            names = [name for name in family if request.covers(shortened[name])]
+            if names:
+                return [m._replace(name=shortened[name]) for name in names for m in family[name]]
+        chosen = [m for own in family.values() for m in own if request.covers(m.own_name)]
+        if not chosen:
             raise self._model.unknown(request)
-        by_component: dict[int, dict[str, Any]] = defaultdict(dict)
-        for name, data in candidates.items():
-            by_component[id(data.parent_component())][name] = data
-        members = [member for own in by_component.values() for member in self._located(own)]
-        if not members:
-            raise idle_variable(request.name)
-        if request.members is not None:
-            return self._of_all_scenarios(request, members)
-        chosen = [member for member in members if request.covers(member.name)]
-        if not chosen:  # the Blocks of the scenarios may be left out of a name
-            shortened = (m._replace(name=m.name.partition(".")[2]) for m in members)
-            chosen = [member for member in shortened if request.covers(member.name)]
-        own = chosen or [member for member in members if request.covers(member.own_name)]
-        if not own:
-            raise self._model.unknown(request)
-        return chosen or self._of_all_scenarios(request, own)
+        return self._of_all_scenarios(request, chosen)
+
+    def _family(self, request: Request) -> dict[str, list[_Member]]:
+        """The members, by name, of all components whose own name is the request's."""
+        if request.local_name not in self._families:
+            by_component: dict[int, dict[str, Any]] = defaultdict(dict)
+            for name, data in self._model.candidates(request).items():
+                by_component[id(data.parent_component())][name] = data
+            family = defaultdict(list)
+            for member in chain.from_iterable(map(self._located, by_component.values())):
+                family[member.name].append(member)
+            if by_component and not family:
+                raise idle_variable(request.name)
+            self._families[request.local_name] = dict(family)
+        return self._families[request.local_name]
 
     def _of_all_scenarios(self, request: Request, chosen: list[_Member]) -> list[_Member]:
         scenarios = {member.scenario for member in chosen}
@@ -193,6 +212,6 @@ class WrittenQuantities:
                     coefficient /= weights[home]
                 table[shared][slice(None) if home is None else home] += coefficient
         return {
-            name: float(numbers[0]) if np.allclose(numbers, numbers[0], 1e-12, 0) else numbers
+            name: float(numbers[0]) if np.ptp(numbers) <= _ROUNDING * abs(numbers[0]) else numbers
             for name, numbers in table.items()
         }
