@@ -72,7 +72,7 @@ class Estimate(Displayed):
         interval = f"{self.interval[0]:,.7g} to {self.interval[1]:,.7g}  ({how})"
         rows = [("value", number(self.value)), ("interval", interval)]
         rows += [] if self.better is None else [("better", self.better)]
-        rows += headlines(self.reported)
+        rows += headlines(self.reported, "difference in")
         rows += [] if self.seed is None else [("seed", str(self.seed))]
         rows += [("note", self.note)] * bool(self.note)
         return Panel(self.name, rows)

@@ -171,7 +171,7 @@ class Evaluation(Displayed):
             rows.append(("mean where feasible", number(self.feasible_mean)))
         rows.append(("standard deviation", f"{self.std:,.6g}"))
         rows += [(f"{share:.0%} quantile", f"{self.quantile(share):,.6g}") for share in QUANTILES]
-        rows += headlines(self.reported)
+        rows += headlines(self.reported, "mean of")
         rows += rare_event_rows(self.tail_drivers, self.smallest_probability)
         rows += [("note", note) for note in (self.note, TIES * bool(self.reported)) if note]
         how = f"all {self.samples:,} scenarios"

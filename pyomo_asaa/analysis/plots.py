@@ -156,7 +156,7 @@ def _exceedance(axes: Any, quantity: Reported) -> None:
         marks = (quantity.mean, "-", "mean"), (quantity.quantile(0.95), ":", "highest 5% beyond")
         for value, style, label in marks:
             axes.axvline(value, color=_ORANGE, ls=style, label=f"{label} {value:,.6g}")
-        axes.set(yscale="log" if chances[-1] < 0.01 else "linear")
+        axes.set(**{"yscale": "log"} if chances[-1] < 0.01 else {"ylim": (0, 1.25)})
     axes.locator_params(axis="x", nbins=5)
     axes.set_title(printable(quantity.name), parse_math=False)
     axes.set(xlabel="level in one scenario", ylabel="probability of reaching it")

@@ -329,12 +329,12 @@ class ByQuantity(Mapping[str, Answer], Generic[Answer]):
         return "\n\n".join(repr(self[own.name]) for own in self.table.quantities) or "{}"
 
 
-def headlines(reported: Mapping[str, Any]) -> list[tuple[str, str]]:
+def headlines(reported: Mapping[str, Any], label: str) -> list[tuple[str, str]]:
     """A panel's row for each quantity that was asked for."""
     if not isinstance(reported, ByQuantity):
         return []
     names = [quantity.name for quantity in reported.table.quantities]
-    return [(f"mean of {printable(name)}", reported[name]._headline()) for name in names]
+    return [(f"{label} {printable(name)}", reported[name]._headline()) for name in names]
 
 
 def _name_of(key: Any) -> str:

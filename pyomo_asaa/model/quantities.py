@@ -84,7 +84,8 @@ def as_requests(given: Any) -> tuple[Request, ...]:
     is_pyomo = hasattr(given, "is_expression_type")
     if isinstance(given, Iterable) and not (is_pyomo or isinstance(given, Mapping | bytes)):
         return tuple(dict.fromkeys(request for part in given for request in as_requests(part)))
-    advice = " Add it to the model first, as in m.total = Expression(expr=...)." * is_pyomo
+    advice = " Add it to the model first, as in m.total = Expression(expr=...)."
+    advice *= is_pyomo and not hasattr(given, "component_objects")
     raise ModelError(
         f"A quantity must be a Var or a named Expression of the model, or its name, not "
         f"{given if is_pyomo else repr(given)!s:.80}.{advice}"

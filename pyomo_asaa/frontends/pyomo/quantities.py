@@ -104,6 +104,8 @@ class ModelQuantities:
                         f"{request.name!r} is a {kind.__name__}, but a quantity must be a Var or a "
                         "named Expression."
                     )
+        if request.name in dict(self._components[request.local_name]):
+            return ModelError(f"The quantity {request.name!r} has no elements.")
         known = [name for own in self._components.values() for name, _ in own]
         return unknown_quantity(request, [*known, *self.candidates(request)])
 
