@@ -144,13 +144,12 @@ def as_extensive_form(spec, rng, folder):
     def sides(lower, upper):
         return [float(side) if np.isfinite(side) else None for side in (lower, upper)]
 
-    for j in range(spec.first):
-        m.x[j].domain = pyo.Integers if spec.integer[j] else pyo.Reals
     m.x_bounds = pyo.Constraint(m.S, range(spec.first))
     m.by_index, m.listed = pyo.Constraint(range(rows), m.S), pyo.ConstraintList()
     places = [pick(rng, "index", "block", "list", "alone") for _ in range(rows)]
     for s, member in enumerate(members):
         for j in range(size):
+            variable(s, j).domain = pyo.Integers if spec.integer[j] else pyo.Reals
             lower, upper = sides(spec.lower[s, j], spec.upper[s, j])
             is_certain = all((side[:, j] == side[0, j]).all() for side in (spec.lower, spec.upper))
             if j >= spec.first or is_certain:

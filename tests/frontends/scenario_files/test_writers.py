@@ -77,6 +77,7 @@ FILES = {
     "a binary with a wider bound": ("lp", WIDE_BINARY, 5),
     "a name that begins with a digit": ("lp", "\\* m *\\\n" + KEYWORD.replace("gen", "2nd"), 18.25),
     "CPLEX's names": ("lp", CPLEX, 22),
+    "CBC's free": ("lp", "max\n 5 y - 2 x\nst\n y - x <= 0\nBounds\ny <= NEED\n y Free\nEnd", 15),
     "written by hand": ("lp", BY_HAND, 15),
     "a sense in a comment": ("mps", PULP, 15),
     "a sense in a comment, by the slow reader": ("mps", PULP.replace("ROWS", "rows"), 15),

@@ -103,12 +103,13 @@ class _Model:
         body.refuse(marks & (signs != 0), "in a bound, the column {!r} must have no sign.")
         self._mentions.append(body.texts[names])
 
-        # Each relation, by the side of the name on which it stands. "free" sets both bounds.
+        # Each relation, by the side of the name on which it stands. "free" only lifts the lower
+        # bound, since CBC writes it after an upper one that is meant to stay.
         numbers, free = _numbers(body, signs, is_infinite), names[sizes == 2]
         left, right = names[~name_leads], names[(sizes == 5) | name_leads & (sizes == 3)]
-        at = np.concatenate([left, right, free, free])
-        sides = -body.values[left - 1], body.values[right + 1], *np.outer([1, -1], free >= 0)
-        values = numbers[left - 2], numbers[right + 2], *np.outer([-np.inf, np.inf], free >= 0)
+        at = np.concatenate([left, right, free])
+        sides = -body.values[left - 1], body.values[right + 1], np.ones(len(free))
+        values = numbers[left - 2], numbers[right + 2], np.full(len(free), -np.inf)
         order = np.argsort(at, kind="stable")  # of several bounds, the last stands
         column, side, value = body.texts[at[order]], *(np.hstack(p)[order] for p in (sides, values))
         self._lower[column[side >= 0]] = value[side >= 0]
