@@ -1,13 +1,14 @@
 """Recognises a problem in a checkpoint from a release that read its model otherwise.
 
 A checkpoint holds a fingerprint of the problem's arrays, so a better reading changes it. Earlier
-releases differ from this one in five ways:
+releases differ from this one in six ways:
 
 - They did not rewrite an extensive form, nor infer its weights.
 - They read a table's total or mean as one more scenario.
 - They took a creator's or a callback's bound of 1e20 or more for a random one.
 - Those with format 1 laid out terms that can vanish, as 0 * x does, in another order.
 - They traced fewer layouts of an extensive form and of its objective.
+- They dropped an LP file's coefficients of 1e-12 or less.
 
 The first three readings can be repeated, and the others cannot. Either way, only the file's
 decision, history and counts are taken over, so the resumed run's bound owes nothing to the file.
@@ -61,7 +62,7 @@ def is_old_checkpoint_of(
             "is in format 1, which cannot recognise a model with Expr_if or with terms that vanish"
         )
     elif program.earlier.is_lost:
-        cause = "is from a release that read this extensive form otherwise"
+        cause = "is from a release that read this model otherwise"
     else:
         return False
     warn(

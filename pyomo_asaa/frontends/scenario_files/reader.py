@@ -16,13 +16,15 @@ from pyomo_asaa.frontends.scenario_files.nonants import first_stage_columns, non
 from pyomo_asaa.frontends.scenario_files.stages import divide
 from pyomo_asaa.frontends.scenario_files.table import AlignedScenarios
 from pyomo_asaa.frontends.smps.text import require_known_encoding
-from pyomo_asaa.model.program import Picked, Program
+from pyomo_asaa.model.program import EarlierReading, Picked, Program
 from pyomo_asaa.model.quantities import FileCatalogue
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.sampling.sources import ListedSource
 from pyomo_asaa.support.arrays import Flags, Floats
 from pyomo_asaa.support.runtime import Run
+
+_TINY = 1e-12  # earlier releases dropped such coefficients
 
 
 def read_folder(
@@ -33,7 +35,7 @@ def read_folder(
     scenarios = find_scenarios(folder, count)
     weights = weights_of(scenarios, are_all=count is None)
     reading: _Reading | None = None
-    has_warned = False
+    has_warned = has_tiny_cells = False
     for number, scenario in enumerate(scenarios, 1):
         run.check()
         run.on_progress(f"reading file {number:,} of {len(scenarios):,}")
@@ -42,6 +44,8 @@ def read_folder(
             has_warned = True
             for note in notes:
                 warn(note)
+        sizes = np.abs(model.lp.matrix.data)
+        has_tiny_cells |= bool(((sizes > 0) & (sizes <= _TINY)).any())
         reading = reading or _Reading(scenario, model, relax_recourse)
         reading.add(scenario, model)
     assert reading is not None
@@ -51,7 +55,9 @@ def read_folder(
         warn(f"Nothing is random: the {len(scenarios)} scenarios in {folder} are all the same.")
     source = _NamedScenarios([scenario.name for scenario in scenarios], stage, values, weights)
     source.catalogue = FileCatalogue((*first.names, *stage.column_names))
-    return reading.recourse.marked(Program(first, source, reading.sign, folder.resolve().name))
+    earlier = EarlierReading(is_lost=has_tiny_cells)
+    program = Program(first, source, reading.sign, folder.resolve().name, earlier=earlier)
+    return reading.recourse.marked(program)
 
 
 class _Reading:

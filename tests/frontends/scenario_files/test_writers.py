@@ -220,3 +220,15 @@ def check_writer(write, names, suffix, folder, seed):
 @given(seed=st.integers(0, 2**32))
 def test_what_a_solver_wrote_comes_back(write, names, suffix, tmp_path, seed):
     check_writer(write, names, suffix, tmp_path, seed)
+
+
+def test_a_checkpoint_from_when_tiny_coefficients_were_dropped(tmp_path):
+    def solve(term):
+        optimum(tmp_path, "lp", f"max\n 5 y - 2 x\nst\n y - x <= 0\n y {term} <= NEED\nend")
+        return asaa.solve_exact(asaa.read_scenario_files(tmp_path), checkpoint=path).objective
+
+    path = tmp_path / "run.json"
+    solve("")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"reading": 2}))
+    with pytest.warns(asaa.AsaaWarning, match="read this model otherwise"):
+        assert solve("+ 1e-18 x") == pytest.approx(15)
