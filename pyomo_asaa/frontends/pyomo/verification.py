@@ -101,7 +101,7 @@ def _disagreements(
     by_name, names = dict(zip(columns, x.tolist())), extraction.names
     met = extraction.linearizer.variables.items()
     values = {key: by_name.get(names[key]) for key, v in met if key in names and not v.fixed}
-    comparison = Comparison(model, Point({**values, **(compiled.params or {})}), lp, constant, x)
+    comparison = Comparison(Point({**values, **(compiled.params or {})}))
     bounds = np.array([lp.lower, lp.upper]).T
     for column, name in enumerate(first.names):
         row = rows.pop(bound_row_name(name), None)
@@ -110,21 +110,27 @@ def _disagreements(
             bounds[column, 1] = min(bounds[column, 1], lp.row_upper[row])
     variables, read = extraction.variables, extraction.constraints
     yield from comparison.in_bounds([*variables.values()], bounds[[columns[n] for n in variables]])
-    yield from comparison.in_rows({id(read[name]): rows[name] for name in read if name in rows})
-    active = set(map(id, model.component_data_objects(pyo.Constraint, active=True)))
-    for name in (name for name in rows if id(read.get(name)) not in active):
+    row_by_id = {id(read[name]): rows[name] for name in read if name in rows}
+    active = list(model.component_data_objects(pyo.Constraint, active=True))
+    yield from (left_out(constraint) for constraint in active if id(constraint) not in row_by_id)
+    known = set(map(id, active))
+    for name in (name for name in rows if id(read.get(name)) not in known):
         yield f"the constraint {name!r}", "the model has no such active row"
-    yield from comparison.in_objective()
+    active = [constraint for constraint in active if id(constraint) in row_by_id]
+    yield from comparison.in_rows(active, [row_by_id[id(own)] for own in active], lp, x)
+    size = np.abs(lp.cost) @ np.abs(x) + abs(constant)
+    yield from comparison.in_objective(model, float(lp.cost @ x) + constant, size)
+
+
+def left_out(constraint: Any) -> tuple[str, str]:
+    return f"the constraint {constraint.name!r}", "it was left out"
 
 
 class Comparison:
-    """Of a model at a `point` with an LP at the same point x. It says what differs, and how."""
+    """Of parts of a model at a point with their reading. It says what differs, and how."""
 
-    def __init__(
-        self, model: Any, point: Point, lp: LinearProgram, constant: float, x: Floats
-    ) -> None:
-        self._model, self._point, self._magnitudes = model, point, Magnitudes(point)
-        self._lp, self._constant, self._x = lp, constant, x
+    def __init__(self, point: Point) -> None:
+        self._point, self._magnitudes = point, Magnitudes(point)
 
     def in_bounds(self, members: list[Any], ours: Floats) -> Iterator[tuple[str, str]]:
         """`ours` has the lower and the upper bound of each of some variables."""
@@ -144,17 +150,13 @@ class Comparison:
                 how = f"they are {theirs[position].tolist()}, not {ours[position].tolist()}"
                 yield f"the bounds of {members[position].name!r}", how
 
-    def in_rows(self, row_by_id: Mapping[int, int]) -> Iterator[tuple[str, str]]:
+    def in_rows(
+        self, constraints: list[Any], rows: Any, lp: LinearProgram, x: Floats
+    ) -> Iterator[tuple[str, str]]:
         """A constraint that was used up in a rewriting has the row after the last."""
-        lp = self._lp
-        constraints = list(self._model.component_data_objects(pyo.Constraint, active=True))
-        rows: list[Any] = [row_by_id.get(id(constraint)) for constraint in constraints]
-        if None in rows:
-            yield f"the constraint {constraints[rows.index(None)].name!r}", "it was left out"
-            return
         parts = [part for constraint in constraints for part in _three_parts(constraint.expr)]
         lower, body, upper = self._point.array_of(parts).reshape(-1, 3).T
-        activity, size = lp.matrix @ self._x, abs(lp.matrix) @ np.abs(self._x)
+        activity, size = lp.matrix @ x, abs(lp.matrix) @ np.abs(x)
         # The slacks are sorted, since either side of a row may have become its body.
         theirs = np.sort([body - lower, upper - body], axis=0).T
         slacks = np.sort([activity - lp.row_lower, lp.row_upper - activity], axis=0).T
@@ -167,11 +169,10 @@ class Comparison:
                 how = f"its slacks are {theirs[position].tolist()}, not {ours[position].tolist()}"
                 yield f"the constraint {constraints[position].name!r}", f"at a test point {how}"
 
-    def in_objective(self) -> Iterator[tuple[str, str]]:
-        for objective in self._model.component_data_objects(pyo.Objective, active=True):
-            (theirs,) = self._point.array_of([objective.expr])
-            ours = int(objective.sense) * (float(self._lp.cost @ self._x) + self._constant)
-            size = np.abs(self._lp.cost) @ np.abs(self._x) + abs(self._constant)
+    def in_objective(self, model: Any, cost: float, size: float) -> Iterator[tuple[str, str]]:
+        """`cost` is minimised, and `size` is that of its terms."""
+        for objective in model.component_data_objects(pyo.Objective, active=True):
+            (theirs,), ours = self._point.array_of([objective.expr]), int(objective.sense) * cost
             if _differ(ours, theirs, size) and self._beyond_rounding(
                 ours, theirs, [objective.expr]
             ):

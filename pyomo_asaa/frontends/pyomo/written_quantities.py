@@ -3,7 +3,7 @@
 import heapq
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain
@@ -35,10 +35,19 @@ class _Member(NamedTuple):
 
 
 class WrittenQuantities:
-    """A random coefficient is an array, with a number for each scenario."""
+    """A random coefficient is an array, with a number for each scenario.
 
-    def __init__(self, model: ModelQuantities, index: ScenarioIndex, compiled: Compiled) -> None:
-        self._model, self._index, self._compiled = model, index, compiled
+    `sums` are the bodies of rows that span the scenarios. They are quantities too.
+    """
+
+    def __init__(
+        self,
+        model: ModelQuantities,
+        index: ScenarioIndex,
+        compiled: Compiled,
+        sums: Mapping[str, Terms],
+    ) -> None:
+        self._model, self._index, self._compiled, self._sums = model, index, compiled, sums
         # Reading takes far longer than a pass over the scenarios, so it is done once.
         self._families: dict[str, dict[str, list[_Member]]] = {}
         self._found: dict[Request, tuple[dict[str, Terms], bool]] = {}
@@ -54,7 +63,7 @@ class WrittenQuantities:
     def in_scenario(self, requests: Sequence[Request], scenario: int) -> Forms:
         """The forms of one scenario, with the model's own names for elements and variables."""
         reading = NamedForms()
-        for request in requests:
+        for request in (request for request in requests if request.name not in self._sums):
             own = [m for m in self._members(request) if m.scenario in (None, scenario)]
             for member in own:
                 if self._scenarios(member.terms) - {scenario}:
@@ -92,6 +101,8 @@ class WrittenQuantities:
         return {name: self._by_scenario(own) for name, own in elements.items()}, only_mean
 
     def _members(self, request: Request) -> list[_Member]:
+        if request.name in self._sums:
+            return [_Member(request.name, request.name, None, self._sums[request.name])]
         family = self._family(request)
         if request.members is None:
             if request.name in family:

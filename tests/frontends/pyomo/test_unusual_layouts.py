@@ -9,6 +9,7 @@ import pytest
 import pyomo_asaa as asaa
 from pyomo_asaa.drivers.driver import Driver
 from pyomo_asaa.support.parallel import Stop
+from pyomo_asaa.support.runtime import Run
 
 POSITIVE = pyo.NonNegativeReals
 NEED = {"a": 100, "b": 60, "c": 20, "d": 40}
@@ -196,3 +197,19 @@ def test_the_first_stages_cost_at_a_time_limit(monkeypatch, cautious):
     result = asaa.solve_exact(asaa.mean_cvar(m, 0.5, 0.5) if cautious else m)
     assert result.status == "time_limit"
     assert result.first_stage_cost == pytest.approx(2 * result.x["order"])
+
+
+def test_a_row_on_an_expectation_is_also_read_as_a_limit_on_separate_scenarios():
+    m, chances = copied("chain"), [0.1, 0.2, 0.3, 0.4]
+    m.goal.expr = sum(p * (m.order[s] + 4 * m.short[s]) for p, s in zip(chances, m.S))
+    mean = sum(p * price * m.short[s] for p, price, s in zip(chances, [1, 1, 2, 3], m.S))
+    m.reliable = pyo.Constraint(expr=(1, mean + m.order["b"] / 100, 5))
+    program = asaa.as_problem(asaa.declare(m, scenarios=m.S))._compiled.apart()
+    assert [limit[:4] for limit in program.limits] == [
+        ("reliable", "reliable", -1, 1),
+        ("reliable (2)", "reliable", 1, 5),
+    ]
+    sample = program.source.carrying(["short"])[0].whole(Run())
+    values = sample.forms.at(program.first.names, np.array([50]), ["short[*]"], np.ones((4, 1)))
+    assert values == pytest.approx(np.array([[1.5, 1], [1.5, 1], [2.5, 1], [3.5, 1]]))
+    assert sample.weights == pytest.approx(chances)

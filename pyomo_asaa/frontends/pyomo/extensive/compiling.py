@@ -1,5 +1,6 @@
 """From a layout whose stages are settled to the program that is solved."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -28,6 +29,7 @@ from pyomo_asaa.frontends.pyomo.quantities import ModelQuantities
 from pyomo_asaa.frontends.pyomo.verification import Compiled
 from pyomo_asaa.frontends.pyomo.written_quantities import WrittenQuantities
 from pyomo_asaa.model.program import Program
+from pyomo_asaa.model.quantities import Terms
 from pyomo_asaa.model.rewriting import UNTRACED
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.support.arrays import Floats, Ints
@@ -63,13 +65,13 @@ def together(layout: Layout, recourse: Integrality) -> Stages:
 
 
 def apart(layout: Layout, declared: Floats | None, recourse: Integrality, infer: bool) -> Stages:
-    """A second stage for each scenario. With `infer`, the objective may show the weights."""
+    """A second stage for each scenario. Without `infer`, as the earliest releases read it."""
     written, summands = layout.written, Summands(layout)
     weights = np.full(layout.count, 1 / layout.count) if declared is None else declared
     if infer:
         weights, note = scenario_weights(layout, summands.pieces, weights, declared is not None)
         layout = layout.noted(note) if note else layout
-    tracing, division = Tracing(summands, weights), divide_rows(layout)
+    tracing, division = Tracing(summands, weights), divide_rows(layout, infer)
     _note_integers(layout, recourse)
     table = ScenarioTable(layout, division, tracing.shares(layout), weights)
     first, varying = table.first, table.varying()
@@ -113,11 +115,14 @@ def _note_integers(layout: Layout, recourse: Integrality) -> None:
         recourse.note({names[family[column]]: bool(integer[column])}, place)
 
 
-def checked(stages: Stages) -> Stages:
-    """Refuses a misreading of the model, and records why the scenarios' costs are in doubt."""
+def checked(stages: Stages, skipped: Any = ()) -> Stages:
+    """Refuses a misreading of the model, and records why the scenarios' costs are in doubt.
+
+    The rows with the ids `skipped` are left out on purpose.
+    """
     layout, compiled, rows, columns, tracing = stages
     check, cause = Check(layout, compiled, rows, columns), ""
-    check.require_the_same_model()
+    check.require_the_same_model(skipped)
     if tracing is not None and tracing.doubts:
         column = next(iter(tracing.doubts[0].values))
         what = "constant" if column == OFFSET else f"term in {layout.name(column)!r}"
@@ -134,8 +139,10 @@ def checked(stages: Stages) -> Stages:
     return stages._replace(layout=layout, compiled=compiled._replace(rewriting=layout.rewriting))
 
 
-def as_program(stated: Layout, stages: Stages, recourse: Integrality) -> Program:
-    """`stated` is the layout before any pass."""
+def as_program(
+    stated: Layout, stages: Stages, recourse: Integrality, sums: Mapping[str, Terms]
+) -> Program:
+    """`stated` is the layout before any pass. `sums` are the rows that became quantities."""
     layout, compiled, written = stages.layout, stages.compiled, stated.written
     rewriting, columns = layout.rewriting, np.flatnonzero(stated.home != GONE)
     is_whole = np.isin(layout.home, (FIRST, GONE)) | (not recourse.relax)
@@ -143,7 +150,7 @@ def as_program(stated: Layout, stages: Stages, recourse: Integrality) -> Program
     source = JointScenarios(*parts) if rewriting.joint_rows else WrittenScenarios(*parts)
     if isinstance(source, WrittenScenarios):
         source.members = source.labels = layout.index.members
-        source.catalogue = WrittenQuantities(_quantities(stated), layout.index, compiled)
+        source.catalogue = WrittenQuantities(_quantities(stated), layout.index, compiled, sums)
     aside = written.variables.names(stated.first[layout.home[stated.first] != FIRST])
     first = replace(compiled.first, set_aside=frozenset([*aside, *rewriting.copies]))
     name = model_name(written.model)
@@ -159,7 +166,7 @@ def _quantities(stated: Layout) -> ModelQuantities:
     written, home = stated.written, stated.home
 
     def column_of(variable: Any) -> str | None:
-        column = written.columns.get(id(variable))
-        return None if column is None or home[column] == GONE else written.variables.name(column)
+        column = written.variables.number(id(variable))
+        return None if column == NONE or home[column] == GONE else written.variables.name(column)
 
     return ModelQuantities.as_compiled(written.model, written.linearizer, column_of)

@@ -26,8 +26,8 @@ class Division(NamedTuple):
     has_own_components: bool
 
 
-def divide_rows(layout: Layout) -> Division:
-    """No row of the layout may span scenarios."""
+def divide_rows(layout: Layout, infer: bool) -> Division:
+    """No row may span scenarios. With `infer`, the scenarios' own Constraints count as one."""
     matrix, constraints = layout.matrix, layout.written.constraints
     # All that are not the model's own share a last entry, which is nowhere.
     ids = np.minimum(matrix.ids, len(constraints.data))
@@ -44,7 +44,7 @@ def divide_rows(layout: Layout) -> Division:
     is_scalar = [*(not component.is_indexed() for component in constraints.components), True]
     # GDP makes a component for each row, so that says nothing of which are alike.
     is_alone = np.array(is_scalar)[owner] | matrix.rows_with(layout.adopted)
-    is_own = _in_own_components(owner, home, (home >= 0) & ~is_indexed & ~is_alone)
+    is_own = _in_own_components(owner, home, (home >= 0) & ~is_indexed & ~is_alone & infer)
     rows, family = np.flatnonzero((home >= 0) & (is_own | ~is_indexed)), places.family
     labels = Families(row=0)
     label = np.array([*(labels[stem] for stem in constraints.stems), 0])[owner[rows]]

@@ -54,7 +54,7 @@ class Editor(EditableModel):
         relation = written.constraints.data[row_id].expr
         if relation.__class__ is not EqualityExpression:
             return None
-        columns = (written.columns.get(id(side)) for side in relation.args)
+        columns = (written.variables.number(id(side)) for side in relation.args)
         return next((own for own in columns if own in written.matrix.terms(row_id)), None)
 
     def drop_row(self, row: Any) -> None:

@@ -24,7 +24,7 @@ def fixed_copies(layout: Layout) -> list[Any]:
         return []
     families = layout.index.places(Parts(fixed, "")).family
     family_of = dict(zip(map(id, fixed), families.tolist()))
-    matrix, places, columns = layout.matrix, layout.places, layout.written.columns
+    matrix, places, number = layout.matrix, layout.places, layout.written.variables.number
     # A fixed variable without a scenario is a mere number, unless first-stage copies equal it.
     is_listed = matrix.rows_with((layout.home == FIRST) & (places.scenario >= 0))
     is_near = np.isin(matrix.only_in_rows(places.family), [NONE, *families]) | is_listed
@@ -33,8 +33,11 @@ def fixed_copies(layout: Layout) -> list[Any]:
         relation = layout.written.constraints.data[row].expr
         variables = list(identify_variables(relation, include_fixed=True))
         own = {id(variable): variable for variable in variables if id(variable) in family_of}
-        free = (columns[id(v)] for v in variables if id(v) not in own and id(v) in columns)
-        seen = [*map(family_of.get, own), *(places.family[column] for column in free)]
+        free = (number(id(variable)) for variable in variables if id(variable) not in own)
+        seen = [
+            *map(family_of.get, own),
+            *(places.family[column] for column in free if column >= 0),
+        ]
         if len(seen) > 1 and seen.count(NONE) <= 1 and len(set(seen) - {NONE}) == 1:
             is_copy = is_listed[row] or any(family_of[key] != NONE for key in own)
             if own and is_copy and _is_tight_when_equal(relation, variables):

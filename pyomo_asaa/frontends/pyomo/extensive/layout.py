@@ -10,7 +10,7 @@ import numpy as np
 
 from pyomo_asaa.frontends.pyomo.extensive.matrix import MANY, NONE, Matrix, flags, numbered
 from pyomo_asaa.frontends.pyomo.extensive.scenario_index import Evidence, Places, ScenarioIndex
-from pyomo_asaa.frontends.pyomo.extensive.written import Written
+from pyomo_asaa.frontends.pyomo.extensive.written import Written, ids_of
 from pyomo_asaa.model.rewriting import Rewriting
 from pyomo_asaa.support.arrays import Flags, Floats, Ints
 
@@ -99,7 +99,9 @@ class Layout:
     def partly_shared(self, columns: Any) -> dict[int, frozenset[int]]:
         """The columns that only some scenarios have in rows of their own, with those scenarios."""
         row, column, _ = self.matrix.in_columns(columns)
-        pairs = (column * self.count + self.row_scenario[row])[self.row_scenario[row] >= 0]
+        pairs = (column.astype(np.int64) * self.count + self.row_scenario[row])[
+            self.row_scenario[row] >= 0
+        ]
         column, scenario = np.divmod(pairs[numbered(pairs)[1]], self.count)
         is_partial = np.bincount(column)[column] < self.count
         found = defaultdict(list)
@@ -140,7 +142,7 @@ def first_layout(
 ) -> Layout:
     """By the indices alone. Without a `first_stage`, it is those `listed` that have no scenario."""
     width = written.matrix.width
-    first = np.array([written.columns[id(variable)] for variable in listed], dtype=np.int64)
+    first = numbered(np.append(ids_of(written.variables.data), ids_of(listed)))[0][width:]
     is_first = flags(() if first_stage is None else first, width)
     may_move = is_first if first_stage is not None and not is_named else np.ones(width, dtype=bool)
     places, is_changed = index.places(written.variables), False
@@ -163,8 +165,8 @@ def first_layout(
         first,
         named=is_first & is_named,
         is_guessed=first_stage is None,
-        pinned=flags([written.columns[key] for key in pinned], width),
-        keeper=np.full(width, NONE),
+        pinned=flags(list(map(written.variables.number, pinned)), width),
+        keeper=np.full(width, NONE, dtype=np.int32),
         adopted=np.zeros(width, dtype=bool),
         is_read_anew=is_changed or bool(pinned),
     )

@@ -23,9 +23,9 @@ def only(groups: Ints, values: Ints, count: int) -> Ints:
 
 def numbered(keys: Any) -> tuple[Ints, Ints]:
     """A number for each key, in the order of first appearance, and where each first appears."""
-    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    distinct, first = np.unique(keys, return_index=True)
     order = np.argsort(first)
-    return np.argsort(order)[inverse], first[order]
+    return np.argsort(order)[np.searchsorted(distinct, keys)], first[order]
 
 
 def occurrences(keys: Any) -> Ints:
@@ -61,7 +61,7 @@ class Cells(NamedTuple):
     def renamed(self, columns: Ints, rank: Ints) -> "Cells":
         """With `columns[j]` in place of each column j. A row's cells are put in order of `rank`."""
         row, column, value = self.at(np.lexsort((rank[self.column], self.row)))
-        cell, first = numbered(row * len(columns) + columns[column])
+        cell, first = numbered(row.astype(np.int64) * len(columns) + columns[column])
         sums, sizes = np.bincount(cell, value), np.bincount(cell, np.abs(value))
         merged = Cells(row[first], columns[column[first]], sums.astype(float))
         return merged.at(np.abs(sums) > ROUNDING * sizes / 2)

@@ -21,6 +21,7 @@ from pyomo_asaa.frontends.pyomo.components import find, first_stage_variables, i
 from pyomo_asaa.frontends.pyomo.extensive.adoption import adopt_variables
 from pyomo_asaa.frontends.pyomo.extensive.compiling import apart, as_program, checked, together
 from pyomo_asaa.frontends.pyomo.extensive.copies import merge_copies, tie_copies
+from pyomo_asaa.frontends.pyomo.extensive.expectations import with_limits
 from pyomo_asaa.frontends.pyomo.extensive.fixed_copies import fixed_copies, unfixed
 from pyomo_asaa.frontends.pyomo.extensive.layout import (
     UNPLACED,
@@ -66,13 +67,16 @@ class _ExtensiveReader:
 
     def program(self) -> Program:
         layout = self._read({})
-        if copies := fixed_copies(layout):
+        copies = fixed_copies(layout)
+        while copies:
             with unfixed(copies) as values:
                 try:
                     freed = self._read(values)
                 except ModelError:  # it is only linear while they are fixed
-                    pass
-                else:
+                    break
+                is_copy = freed.named | (tie_copies(freed, self.recourse.relax).keeper >= 0)
+                copies = [v for v in copies if is_copy[freed.written.variables.number(id(v))]]
+                if len(copies) == len(values):
                     return self._compile(freed)
         return self._compile(layout)
 
@@ -94,12 +98,14 @@ class _ExtensiveReader:
         layout = merge_copies(layout)
         layout = settle_stages(layout, self.recourse.relax)
         if layout.rewriting.joint_rows:
-            stages = together(layout, self.recourse)
+            stages = checked(together(layout, self.recourse))
+            limited = with_limits(stated, layout, self.declared, self.recourse.relax)
         else:
-            stages = apart(reprice(layout), self.declared, self.recourse, infer=True)
-        stages = checked(stages)
+            stages = checked(apart(reprice(layout), self.declared, self.recourse, infer=True))
+            limited = None
         earlier = EarlierReading(self._literal_program, is_lost=stages.layout.is_read_anew)
-        return replace(as_program(stated, stages, self.recourse), earlier=earlier)
+        program = as_program(stated, stages, self.recourse, {})
+        return replace(program, earlier=earlier, apart=lambda: limited)
 
     def _literal_program(self) -> Program | None:
         """With nothing rewritten or inferred, if the model can be read so."""
@@ -108,7 +114,7 @@ class _ExtensiveReader:
             if (layout.home == UNPLACED).any() or len(layout.spanning) or not len(layout.first):
                 return None
             stages = apart(layout, self.declared, self.recourse, infer=False)
-            return as_program(layout, stages, self.recourse)
+            return as_program(layout, stages, self.recourse, {})
 
 
 def _scenario_axis(scenarios: Any) -> Axis:

@@ -1,7 +1,9 @@
 """Finds the scenario in the index of a variable or a row, or of the Blocks around it."""
 
 import enum
+from array import array
 from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -100,15 +102,16 @@ class ScenarioIndex:
 
     def places(self, parts: Parts) -> Places:
         """As `locate` with any evidence, but a component at a time."""
-        order = np.argsort(parts.owner, kind="stable")
-        ends = np.cumsum(np.bincount(parts.owner)).tolist()
-        numbers, found = order.tolist(), []
-        for component, start, end in zip(parts.components, [0, *ends], ends):
-            own = numbers[start:end]
-            places = self._in_component(component, [parts.indices[k] for k in own])
-            found += [place or self._place(parts.data[k]) for k, place in zip(own, places)]
-        table = np.empty((3, len(order)), dtype=np.int64)
-        table[:, order] = np.array(found, dtype=np.int64).reshape(-1, 3).T
+        order, sizes = np.argsort(parts.owner, kind="stable"), np.bincount(parts.owner).tolist()
+        numbers, found = iter(order.data), array("i")
+        for component, size in zip(parts.components, sizes):
+            own = list(islice(numbers, size))
+            for k, place in zip(
+                own, self._in_component(component, [parts.indices[k] for k in own])
+            ):
+                found.extend(place or self._place(parts.data[k]))
+        table = np.empty((3, len(order)), dtype=np.int32)
+        table[:, order] = np.asarray(found).reshape(-1, 3).T
         return Places(*table)
 
     def _in_component(self, component: Any, indices: list[Any]) -> Sequence[_Place | None]:

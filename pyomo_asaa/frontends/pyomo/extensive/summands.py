@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_asaa.errors import ModelError
@@ -88,8 +89,10 @@ class Summands:
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._written = layout, layout.written
-        self._columns, self._linearizer = layout.written.columns, layout.written.linearizer
-        self._homes, self._hints = layout.home.tolist(), layout.copy_scenario.tolist()
+        self._column, self._linearizer = layout.written.variables.number, layout.written.linearizer
+        # What is no column finds the last entry.
+        self._homes = np.append(layout.home, NONE).data
+        self._hints = np.append(layout.copy_scenario, NONE).data
         self._keys = {column: column for column in layout.first.tolist()}
         self._rows: dict[int, Any] = {}
         self._note_rewriting()
@@ -118,18 +121,18 @@ class Summands:
             self._hints[total] = MANY if len(hints) > 1 else min(hints, default=NONE)
 
     def _home_of(self, part: Any) -> int:
-        home = self._homes[self._columns[id(part)]] if id(part) in self._columns else NONE
+        home = self._homes[self._column(id(part))]
         return home if home >= MANY else NONE
 
     def _fixed_home_of(self, part: Any) -> int:
         """A fixed variable has become a number, but still is its scenario's."""
-        if KINDS[part.__class__] is not VARIABLE or self._columns.get(id(part)) in self._keys:
+        if KINDS[part.__class__] is not VARIABLE or self._column(id(part)) in self._keys:
             return NONE
         return self._indexed(part, self._layout.weakest_alone)
 
     def _hint_of(self, part: Any) -> int:
-        if id(part) in self._columns:
-            return int(self._hints[self._columns[id(part)]])
+        if KINDS[part.__class__] is VARIABLE:
+            return self._hints[self._column(id(part))]
         is_named = getattr(part, "ctype", None) in (pyo.Param, pyo.Expression, pyo.Objective)
         return self._indexed(part, Evidence.NAMES) if is_named else NONE
 
@@ -209,7 +212,7 @@ class Summands:
         values: dict[int, float] = defaultdict(float)
         # A term with a zero factor still shows the pattern of the loop that wrote it.
         for key, value in {id(_variable_of(node, kind)): 0.0, **form.terms}.items():
-            if (column := self._keys.get(self._columns.get(key, NONE))) is not None:
+            if (column := self._keys.get(self._column(key))) is not None:
                 values[column] += value
         if form.constant:
             values[OFFSET] = form.constant

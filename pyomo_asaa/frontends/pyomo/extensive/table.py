@@ -1,33 +1,37 @@
 """The scenarios of an extensive form, as one table with a column per shared entry."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyomo_asaa.errors import ModelError
 from pyomo_asaa.frontends.pyomo.extensive.division import Division
 from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, OFFSET, Layout, Shares
-from pyomo_asaa.frontends.pyomo.extensive.matrix import NONE, numbered
 from pyomo_asaa.model.entries import CONSTANT, Key, Kind, absent_value
 from pyomo_asaa.model.stages import FirstStage
 from pyomo_asaa.support.arrays import Floats, Ints
 
 # Weighting a cost and dividing it again changes its last digits. That must not make it random.
 _ROUNDING = 1e-12
+# The cells are sorted into the table so many at a time, which bounds the memory.
+_CELLS = 2**18
 
 
 class _Block(NamedTuple):
-    """The entries of one kind. `rows` and `columns` are families, or NONE."""
+    """The entries of one kind. A place stands for a family of rows and one of columns.
+
+    `positions` are those of the entries among the matrix's columns, rows, cells or costs.
+    """
 
     kind: Kind
-    rows: Ints
-    columns: Ints
+    places: Ints
     scenarios: Ints
     values: Floats
-    ranks: Ints
+    positions: Ints
 
 
 class ScenarioTable:
@@ -37,11 +41,16 @@ class ScenarioTable:
         self._layout, self._weights = layout, weights
         self._names = [*layout.index.families, *layout.written.variables.names(layout.first), ""]
         self._require_no_impossible_cost()
-        self.keys, columns = self._gathered(rows)
         shared = layout.matrix.with_rows(np.flatnonzero(rows.home == FIRST))
         self.first, moved = self._without(layout.written.as_stage(shared, layout.first), shares)
-        self.keys += moved
-        self.values = np.vstack([columns, *moved.values()]).T
+        self.keys, lines = self._lines(rows)
+        self.values = np.full((len(weights), len(self.keys) + len(moved)), math.nan)
+        for kind, places, scenarios, values, _ in self._blocks(rows):
+            distinct, line = lines[kind]
+            self.values[scenarios, line[np.searchsorted(distinct, places)]] = values
+        for key, share in moved.items():
+            self.values[:, len(self.keys)] = share
+            self.keys.append(key)
         self._fill_absent()
         self._costs = np.array([key[0] in (Kind.COST, Kind.CONSTANT) for key in self.keys], bool)
         self.values[:, self._costs] = self._unweighted(self.values[:, self._costs])
@@ -57,41 +66,45 @@ class ScenarioTable:
                 "weight the objective."
             )
 
-    def _gathered(self, division: Division) -> tuple[list[Key], Floats]:
-        """The shared entries, each with a line of its values. One that a scenario lacks is NaN."""
-        keys, lines, ranks, names = [], [], [], self._names
-        for kind, rows, columns, scenarios, values, rank in self._blocks(division):
-            line, first = numbered((rows + 1) * len(names) + columns + 1)
-            places = zip(rows[first].tolist(), columns[first].tolist())
-            keys += [(kind, names[row], names[column]) for row, column in places]
-            lines.append(np.full((len(first), len(self._weights)), math.nan))
-            lines[-1][line, scenarios] = values
-            ranks.append(rank[first])
+    def _lines(self, division: Division) -> tuple[list[Key], dict[Kind, Any]]:
+        """The keys, and for each kind its sorted places with their positions among the keys."""
+        found, names = defaultdict(list), self._names
+        for kind, places, _, _, positions in self._blocks(division):
+            distinct, first = np.unique(places, return_index=True)
+            found[kind].append((distinct, positions[first]))
+        keys, sorted_places, ranks = [], {}, []
+        for kind, parts in found.items():
+            places, positions = map(np.concatenate, zip(*parts))
+            sorted_places[kind], first = np.unique(places, return_index=True)
+            pairs = (divmod(place, len(names)) for place in sorted_places[kind].tolist())
+            keys += [(kind, names[row], names[column]) for row, column in pairs]
+            ranks.append(_ranks(self._layout, kind, positions[first]))
         order = np.argsort(np.concatenate(ranks), kind="stable")
-        return [keys[k] for k in order.tolist()], np.vstack(lines)[order]
+        lines = np.split(np.argsort(order), np.cumsum(list(map(len, ranks))))
+        return [keys[k] for k in order.tolist()], dict(
+            zip(found, zip(sorted_places.values(), lines))
+        )
 
     def _blocks(self, division: Division) -> Iterator[_Block]:
-        layout, matrix = self._layout, self._layout.matrix
-        family = layout.places.family.copy()
+        layout, matrix, count = self._layout, self._layout.matrix, len(self._names)
+        family, blank = layout.places.family.astype(np.int64), count - 1
+        row_family = division.family.astype(np.int64)
         family[layout.first] = len(layout.index.families) + np.arange(len(layout.first))
-        column_ranks, row_ranks, cell_ranks, cost_ranks = _ranks(layout)
-        for kinds, home, families, ends, ranks in (
-            ((Kind.LOWER, Kind.UPPER), layout.home, family, matrix.bounds, column_ranks),
-            ((Kind.ROW_LOWER, Kind.ROW_UPPER), *division[:2], matrix.sides, row_ranks),
-        ):
-            own = home >= 0
-            places = np.full(own.sum(), NONE), families[own]
-            rows, columns = places if kinds[0] is Kind.LOWER else places[::-1]
-            for side, kind in enumerate(kinds):
-                yield _Block(kind, rows, columns, home[own], ends[own, side], ranks[own] + side)
-        own = division.home[matrix.cells.row] >= 0
-        row, column, value = matrix.cells.at(own)
-        places = division.family[row], family[column]
-        yield _Block(Kind.COEFFICIENT, *places, division.home[row], value, cell_ranks[own])
-        own = layout.home[matrix.costs.column] >= 0
+        own = np.flatnonzero(layout.home >= 0)
+        for kind, ends in zip((Kind.LOWER, Kind.UPPER), matrix.bounds.T):
+            yield _Block(kind, blank * count + family[own], layout.home[own], ends[own], own)
+        own = np.flatnonzero(division.home >= 0)
+        for kind, ends in zip((Kind.ROW_LOWER, Kind.ROW_UPPER), matrix.sides.T):
+            places = row_family[own] * count + blank
+            yield _Block(kind, places, division.home[own], ends[own], own)
+        for start in range(0, len(matrix.cells.row), _CELLS):
+            is_later = division.home[matrix.cells.row[start : start + _CELLS]] >= 0
+            row, column, value = matrix.cells.at(own := start + np.flatnonzero(is_later))
+            places = row_family[row] * count + family[column]
+            yield _Block(Kind.COEFFICIENT, places, division.home[row], value, own)
+        own = np.flatnonzero(layout.home[matrix.costs.column] >= 0)
         _, column, value = matrix.costs.at(own)
-        places = np.full(len(column), NONE), family[column]
-        yield _Block(Kind.COST, *places, layout.home[column], value, cost_ranks[own])
+        yield _Block(Kind.COST, blank * count + family[column], layout.home[column], value, own)
 
     def _without(self, first: FirstStage, shares: Shares) -> tuple[FirstStage, dict[Key, Floats]]:
         """The first stage less the scenarios' shares of its constant and of its random costs."""
@@ -140,22 +153,24 @@ class ScenarioTable:
         return np.flatnonzero((self.values != self.values[0]).any(axis=0)).tolist()
 
 
-def _ranks(layout: Layout) -> tuple[Ints, Ints, Ints, Ints]:
-    """The order of the bounds, sides, cells and costs, which checkpoints' fingerprints fix.
+def _ranks(layout: Layout, kind: Kind, positions: Ints) -> Ints:
+    """The order of some entries in the table, which checkpoints' fingerprints fix.
 
     As written, a variable's bounds stand before its first cell, and a row's sides after its last.
-    After a rewriting, all bounds come first, and the sides before their cells.
+    After a rewriting, all bounds come first, and the sides before their cells. Costs come last.
     """
-    matrix = layout.matrix
-    rows, row = (
-        np.arange(matrix.height),
-        np.append(matrix.cells.row, matrix.costs.row + matrix.height),
-    )
-    cells, size = 3 * (np.arange(len(row)) + row) + 2, len(matrix.cells.row)
-    if layout.rewriting.changes_entries:
-        columns, sides = 2 * np.arange(-matrix.width - 1, -1), 3 * (matrix.starts[:-1] + rows)
-    else:
-        columns, sides = np.zeros(matrix.width, dtype=np.int64), 3 * (matrix.starts[1:] + rows)
-        used, first = np.unique(np.append(matrix.cells.column, matrix.costs.column), True)
-        columns[used] = cells[first] - 2
-    return columns, sides, cells[:size], cells[size:]
+    matrix, is_rewritten = layout.matrix, layout.rewriting.changes_entries
+    side = int(kind in (Kind.UPPER, Kind.ROW_UPPER))
+
+    def of_cells(cells: Ints) -> Ints:
+        return 3 * (cells + np.searchsorted(matrix.starts, cells, "right") - 1) + 2
+
+    if kind in (Kind.ROW_LOWER, Kind.ROW_UPPER):
+        return 3 * (matrix.starts[positions + (not is_rewritten)] + positions) + side
+    if kind in (Kind.COEFFICIENT, Kind.COST):
+        return of_cells(positions + (kind is Kind.COST) * len(matrix.cells.row))
+    if is_rewritten:
+        return 2 * (positions - matrix.width) + side
+    # The columns are numbered in the order of their first use.
+    latest = np.maximum.accumulate(np.append(matrix.cells.column, matrix.costs.column))
+    return of_cells(np.searchsorted(latest, positions.astype(latest.dtype))) - 2 + side

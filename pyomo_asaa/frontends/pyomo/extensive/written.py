@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_asaa.frontends.pyomo.constants import EVALUATION_ERRORS
-from pyomo_asaa.frontends.pyomo.extensive.matrix import Cells, Matrix, numbered
+from pyomo_asaa.frontends.pyomo.extensive.matrix import NONE, Cells, Matrix, numbered
 from pyomo_asaa.frontends.pyomo.extraction import Extraction
 from pyomo_asaa.frontends.pyomo.internals import domain_of, index_of
 from pyomo_asaa.frontends.pyomo.linear import Form, Linearizer
@@ -24,6 +25,10 @@ from pyomo_asaa.support.deferred import sparse
 PLACE = "the model"
 
 
+def ids_of(things: Sequence[Any]) -> Ints:
+    return np.fromiter(map(id, things), np.int64, len(things))
+
+
 class Parts:
     """A model's variables or constraints, by number. A name is made when it is first needed.
 
@@ -34,12 +39,26 @@ class Parts:
     def __init__(self, data: list[Any], second: str) -> None:
         self.data, self._second = data, second
         parents = [part.parent_component() for part in data]
-        self.owner, first = numbered(np.fromiter(map(id, parents), np.int64, len(data)))
+        owner, first = numbered(ids_of(parents))
+        self.owner = owner.astype(np.int32)
         self.components = [parents[position] for position in first.tolist()]
         self.examples = [data[position] for position in first.tolist()]
         self.indices = list(map(index_of, data))
         self.numbers: dict[str, int] = {}
         self._names: dict[int, str] = {}
+
+    @cached_property
+    def _by_id(self) -> tuple[Any, Any]:
+        """Sorted ids take a fraction of the memory of a dict."""
+        ids = ids_of(self.data)
+        order = np.argsort(ids)
+        return ids[order].data, order.data
+
+    def number(self, key: int) -> int:
+        """That of the part with this id, or NONE."""
+        ids, numbers = self._by_id
+        position = bisect_left(ids, key)
+        return numbers[position] if position < len(ids) and ids[position] == key else NONE
 
     @cached_property
     def stems(self) -> list[str]:
@@ -84,7 +103,7 @@ class Names(Sequence[str]):
 class Written:
     """The model as the user wrote it, but minimised: its objective is `sign` times the matrix's.
 
-    `columns` gives a variable's column by its id. The first `used` have a coefficient or a cost.
+    A variable's number is its column. The first `used` have a coefficient or a cost.
     A row's id is its constraint's number, and `bound_row` gives those of bounds that became rows.
     """
 
@@ -92,7 +111,6 @@ class Written:
     matrix: Matrix
     variables: Parts
     constraints: Parts
-    columns: Mapping[int, int]
     used: int
     objective: Any
     sign: float
@@ -177,35 +195,43 @@ class MatrixExtraction(Extraction):
         `pinned` gives some variables, by id, a value in place of their bounds.
         """
         sign, height = self.require_objective(), len(self._rows)
-        row = np.repeat(np.arange(height + 1), np.diff(self._ends, prepend=0))
-        cells = Cells(row, np.asarray(self._keys), np.asarray(self._values))
-        cells = cells.at(cells.value != 0)
-        column, first = numbered(cells.column)
-        met = self.linearizer.variables
-        variables = {key: met[key] for key in cells.column[first].tolist()}
-        variables.update({id(variable): variable for variable in listed})
-        columns = dict(zip(variables, range(len(variables))))
-        parts = Parts(list(variables.values()), "second_stage.{}"), Parts(self._rows, "{}'")
+        cells, variables = self._cells(listed)
+        parts = Parts(variables, "second_stage.{}"), Parts(self._rows, "{}'")
         for own in parts:
             for example in own.examples:
                 self._name(example)  # it refuses one that belongs to no model
             _ = own.stems  # now, since the user may go on to edit the model
         bounds = self._all_bounds(parts[0].data)
         for key, value in pinned.items():
-            bounds[columns[key]] = value
-        cells, end = cells._replace(column=column), np.searchsorted(cells.row, height)
+            bounds[parts[0].number(key)] = value
+        end, used = np.searchsorted(cells.row, height), int(cells.column.max(initial=-1)) + 1
         matrix = Matrix(
             cells=cells.at(slice(end)),
             ids=np.arange(height),
             sides=np.array(self._sides).reshape(-1, 2),
             bounds=bounds,
             integer=self._integers(parts[0].data),
-            costs=Cells(cells.row[end:] * 0, column[end:], sign * cells.value[end:]),
+            costs=Cells(cells.row[end:] * 0, cells.column[end:], sign * cells.value[end:]),
             constant=sign * float(self.entries[CONSTANT]),
         )
         _clean(matrix, *parts)
         objective = self.objective, sign, self.linearizer
-        return Written(self._model, matrix, parts[0], parts[1], columns, len(first), *objective)
+        return Written(self._model, matrix, parts[0], parts[1], used, *objective)
+
+    def _cells(self, listed: Sequence[Any]) -> tuple[Cells, list[Any]]:
+        """With the objective as the last row, and the variables in the order of their first use."""
+        rows = np.repeat(np.arange(len(self._ends), dtype=np.int32), np.diff(self._ends, prepend=0))
+        cells = Cells(rows, np.asarray(self._keys), np.asarray(self._values))
+        row, keys, values = cells.at(cells.value != 0)
+        del rows, cells
+        self._keys, self._values = array("q"), array("d")
+        met, forms = self.linearizer.variables, self.linearizer.remembered()
+        column, first = numbered(np.append(keys, ids_of(listed)))
+        variables = [met[key] for key in keys[first[first < len(keys)]].data]
+        variables += [listed[k - len(keys)] for k in first[len(variables) :].tolist()]
+        # Only the named Expressions will ask for their variables again.
+        self.linearizer.variables = {k: met[k] for form in forms for k in form.terms if k in met}
+        return Cells(row, column[: len(keys)].astype(np.int32), values), variables
 
     def _all_bounds(self, variables: list[Any]) -> Floats:
         bounds = array("d")
@@ -218,8 +244,8 @@ class MatrixExtraction(Extraction):
         return np.array(bounds).reshape(-1, 2)
 
     def _integers(self, variables: list[Any]) -> Any:
-        kinds = [id(domain_of(variable)) + variable.fixed for variable in variables]
-        kind, first = numbered(np.array(kinds, dtype=np.int64))
+        kinds = (id(domain_of(variable)) + variable.fixed for variable in variables)
+        kind, first = numbered(np.fromiter(kinds, np.int64, len(variables)))
         examples = (self.name_of(variables[position]) for position in first.tolist())
         return np.array(list(map(self.is_integer, examples)), dtype=bool)[kind]
 
