@@ -253,8 +253,7 @@ def check_ways(seed, folder):
     for number, way in enumerate(WAYS):
         examination = Examination(truth, way(truth.spec, rng, folder), rng)
         if number == seed % len(WAYS):
-            for risk in (NEUTRAL, random_risk(rng)):
-                examination.everything(risk)
+            examination.everything(NEUTRAL if seed // len(WAYS) % 2 else random_risk(rng))
         else:
             examination.evaluate(NEUTRAL)
     check_callback(truth, rng)

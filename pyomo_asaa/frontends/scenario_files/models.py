@@ -25,12 +25,12 @@ def read_model_file(path: Path, encoding: str | None) -> tuple[ModelFile, list[s
             file = TextFile(path, encoding)
             data = file.text().encode()
         is_lp = path.name.lower().removesuffix(".gz").endswith(".lp")
-        model = read_lp(data, str(path)) if is_lp else read_plain_mps(data)
+        model, notes = read_lp(data, str(path)) if is_lp else (read_plain_mps(data), [])
         if model is None:
             file = file or TextFile(path, encoding)
             model = read_line_by_line(file)
         is_from_pyomo = bool(_PYOMO.match(data))
-        return model._replace(is_from_pyomo=is_from_pyomo), file.notes if file else []
+        return model._replace(is_from_pyomo=is_from_pyomo), notes + (file.notes if file else [])
     except SmpsError as error:
         raise ModelError(str(error)) from None
     except OSError as error:

@@ -63,7 +63,7 @@ WIDE_BINARY = (
 KEYWORD = (
     "Minimize\n o: 2 x + 5 y + 0.5 gen\nSubject To\n c: x + y + gen >= NEED\nBinaries\ngen\nEnd\n"
 )
-BY_HAND = "Max: 5y-2x \\ profit\nSubject To:\n sell : y-x=<0; \n /* demand */ y<NEED\nEND"
+BY_HAND = "Max: 5 * y-2x \\ profit\nSubject To:\n sell : y-x=<0; \n /* demand */ y<NEED\nEND"
 LAZY = PULP.replace(" L  sell", "LAZYCONS 3\n L  sell\nUSERCUTS\n L  cut").replace(
     "    y         sell", "    x cut 1\n    y sell"
 )
@@ -126,6 +126,7 @@ def test_a_tiny_coefficient_is_kept(tmp_path):
         ("meet: x", "meet: 3 + x", "line 5: the constant 3 is on a row's left"),
         ("End", "Bounds\n x <= y\nEnd", "line 11: expected a bound"),
         ("End", "Bounds\n - x <= 1\nEnd", "line 11: in a bound, the column 'x' must have no sign"),
+        ("End", "Generals\n x, y\nEnd", "line 11: there is no column 'x,'"),
         ("End", "SOS\n s0: S1 :: x:1\nEnd", "line 11: SOS sets"),
         ("End", "Generals\n x\nGeneral Constraints\n g: x = ABS ( y )\nEnd", "line 13: .*general"),
     ],
@@ -133,6 +134,11 @@ def test_a_tiny_coefficient_is_kept(tmp_path):
 def test_a_refusal_gives_the_line_and_the_cause(tmp_path, old, new, message):
     with pytest.raises(asaa.ModelError, match=f"s4.lp .* {message}"):
         optimum(tmp_path, "lp", GUROBI.replace(old, new))
+
+
+def test_a_misspelt_integer_is_pointed_out(tmp_path):
+    with pytest.warns(asaa.AsaaWarning, match="line 6: the integer 'Gen2' has no cost"):
+        optimum(tmp_path, "lp", KEYWORD.replace("\ngen", "\nGen2"))
 
 
 def pyomo_files(folder, suffix, fixed_in, nonants=("x(1)", "x(2)")):

@@ -105,7 +105,7 @@ def _without_comments(data: bytes, dialect: Dialect) -> bytes:
     if b"/*" in data:
         data = re.sub(rb"(?s)(?<!\S)/\*.*?\*/", lambda found: b"\n" * found[0].count(b"\n"), data)
     if b";" in data:
-        data = re.sub(rb";(?!\S).*", b"", data)
+        data = re.sub(rb"(?m);[ \t\r]*$", b"", data)
     return re.sub(rb"[ \t]+:", b":", data) if re.search(rb":(?<=[ \t]:)", data) else data
 
 

@@ -17,6 +17,7 @@ from pyomo_asaa.support.deferred import sparse
 _INFINITY = "inf", "infinity"
 # Besides the Kinds, "i" is a word for infinity and "f" is "free". Either may be a column's name.
 _BOUND = re.compile(rb"[ni]r[vif]r[ni]|[vif]r[ni]|[ni]r[vif]|[vif]f|.")
+_LISTED = re.compile(r"[,;][^)\]]*$")  # as in "x," or "x,y", but not in an index
 # Fingerprints in saved files hold the names of rows, so that of a row with no label must stay.
 _UNLABELLED = "HiGHS_R{}"
 
@@ -32,13 +33,16 @@ class _Rows(NamedTuple):
     values: Floats
 
 
-def read_lp(data: bytes, place: str) -> ModelFile:
-    """Lazy rows are rows like any other. Cuts are left out, as they must not change the answer."""
+def read_lp(data: bytes, place: str) -> tuple[ModelFile, list[str]]:
+    """The model, and what the user should be told of how it was read.
+
+    Lazy rows are rows like any other. Cuts are left out, as they must not change the answer.
+    """
     tokens = tokenise(data, place)
     model = _Model(tokens.spellings)
     for section, body in sections_of(tokens):
         model.read(section, body)
-    return model.finished()
+    return model.finished(), model.notes
 
 
 class _Model:
@@ -50,6 +54,7 @@ class _Model:
         self._cost, self._lower, self._upper = np.zeros(size), np.zeros(size), np.full(size, np.inf)
         self._is_integer, self._is_binary = np.zeros((2, size), dtype=bool)
         self._mentions: list[Ints] = []
+        self.notes: list[str] = []
         none, nowhere = np.zeros(0), np.zeros(0, int)
         self._rows = [_Rows([], none, none, nowhere, nowhere, none)]
 
@@ -64,10 +69,7 @@ class _Model:
             )
             body.refuse(body.kinds > 0, cause)
         elif section in (Section.BINARIES, Section.INTEGERS):
-            body.refuse(body.kinds != Kind.NAME, "expected the names of columns, found {!r}.")
-            self._mentions.append(body.texts)
-            self._is_integer[body.texts] = True
-            self._is_binary[body.texts] |= section is Section.BINARIES
+            self._read_integers(body, section is Section.BINARIES)
         elif section is Section.BOUNDS:
             self._read_bounds(*_signed(body))
         elif section in OBJECTIVES:
@@ -77,6 +79,21 @@ class _Model:
             rows = _read_rows(*_signed(body), first=sum(len(part.labels) for part in self._rows))
             self._mentions.append(rows.columns)
             self._rows += [rows] * (section is not Section.CUTS)
+
+    def _read_integers(self, body: Tokens, are_binary: bool) -> None:
+        body.refuse(body.kinds != Kind.NAME, "expected the names of columns, found {!r}.")
+        new = np.flatnonzero(~np.isin(body.texts, np.concatenate(self._mentions))).tolist()
+        for position in (k for k in new if _LISTED.search(body.text(k))):
+            cause = f"there is no column {body.text(position)!r}. Put spaces between the names."
+            raise body.error(position, cause)
+        self.notes += [
+            f"{body.place}, line {body.lines[k]}: the integer {body.text(k)!r} has no cost, row "
+            "or bound above. Check its spelling."
+            for k in new[:1]
+        ]
+        self._mentions.append(body.texts)
+        self._is_integer[body.texts] = True
+        self._is_binary[body.texts] |= are_binary
 
     def _read_objective(self, body: Tokens, signs: Floats) -> None:
         if (body.kinds[:1] == Kind.LABEL).any():
@@ -137,6 +154,9 @@ class _Model:
 
 def _signed(body: Tokens) -> tuple[Tokens, Floats]:
     """The tokens that are no signs, and the product of each one's own signs, or 0 for none."""
+    if "*" in map(body.text, np.flatnonzero(body.kinds == Kind.OTHER)[:1]):  # as in 2 * x
+        is_times = body.texts == body.spellings.index("*")
+        body = body[~(is_times & (np.roll(body.kinds, 1) == Kind.NUMBER))]
     for position in np.flatnonzero(body.kinds == Kind.OTHER)[:1].tolist():
         causes = {
             "->": "indicator constraints are not supported; use a big M.",

@@ -18,7 +18,7 @@ class Section(enum.Enum):
     CUTS = ("user cuts",)
     BOUNDS = "bound", "bounds"
     BINARIES = "bin", "binary", "binaries"
-    INTEGERS = "gen", "general", "generals", "integer", "integers"
+    INTEGERS = "gen", "general", "generals", "int", "ints", "integer", "integers"
     SEMICONTINUOUS = "semi", "semis", "semi-continuous", "semi-integer"
     UNSUPPORTED = (
         "sos",
@@ -88,14 +88,14 @@ def _is_heading(
     """Whether words that spell a heading are one. `start` is where the current section begins."""
     after = position + size
     if current is None or found in OBJECTIVES:
-        return current is None and found in OBJECTIVES
+        return current is None and found in (*OBJECTIVES, Section.ROWS)
     if size > 1 or tokens.dialect is Dialect.GUROBI or after == len(tokens):
         return True
     if position > start and tokens.kinds[position - 1] in (Kind.SIGN, Kind.RELATION):
         return False
     is_alone = tokens.lines[after] != tokens.lines[position]
     if found is Section.ROWS:
-        return current in OBJECTIVES
+        return current in OBJECTIVES or (current is Section.BOUNDS and bool(is_alone))
     if current in _LISTS and (tokens.texts[:position] == tokens.texts[position]).any():
         # It is a column too. PuLP lists those as flush left as the headings, and Pyomo does not.
         neighbour = start if start < position else after
