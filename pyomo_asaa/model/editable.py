@@ -101,8 +101,10 @@ class EditableModel:
         lower, upper = self.bounds[definition.variable]
         if (lower, upper) == FREE:
             return True
-        low, high = self._range(definition, {definition.variable: FREE}, _DEEPEST_DEFINITION)
-        return lower <= low and high <= upper
+        # A shallow look mostly does, and spares the many rows of a first-stage variable.
+        depths = range(_DEEPEST_DEFINITION + 1)
+        ranges = (self._range(definition, {definition.variable: FREE}, depth) for depth in depths)
+        return any(lower <= low and high <= upper for low, high in ranges)
 
     def _range(self, definition: Definition, known: dict[Label, Range], depth: int) -> Range:
         low = high = definition.constant

@@ -226,10 +226,11 @@ class Tracing:
         values = np.array([[piece.values[j] for piece in pieces] for j in pieces[0].values])
         if _is_level(values):
             return False
-        # The loop over the scenarios may be the inner or the outer one.
-        places = np.arange(len(pieces) - count + 1)[:, None] + np.arange(count)
-        turn = len(pieces) // count
-        places = np.vstack([places, np.arange(turn)[:, None] + turn * np.arange(count)])
+        # The loop over the scenarios may be the inner or the outer one, with other terms around.
+        turns, others = divmod(len(pieces), count)
+        inner = np.arange(turns * count).reshape(turns, count)
+        loops = np.vstack([inner, inner.reshape(count, turns).T])
+        places = np.vstack([loops + before for before in {0, min(others, 1), others}])
         costs = values[:, places].swapaxes(0, 1) / weights
         is_level = np.isclose(costs, costs[..., :1], atol=0).all(axis=(1, 2))
         left = len(pieces) - len(np.unique(places[is_level]))
