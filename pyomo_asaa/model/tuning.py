@@ -13,6 +13,8 @@ LIMIT_ROUNDING = 1e-14
 UNLIKELY_SHARE = 1e-7
 # Any cell is noise if its variable's bounds hold its term to this share of such a step.
 IDLE_SHARE = 1e-12
+# A last probability that is found as one less the others may fall this far below zero.
+LEFT_OVER_CHANCE = 1e-12
 
 # --- Scaling
 # A matrix within this factor of one is left alone. Scaling it would only distort the distances

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_asaa.errors import ModelError, warn
+from pyomo_asaa.model.tuning import LEFT_OVER_CHANCE
 from pyomo_asaa.support.arrays import Floats, Ints
 
 _FORGIVEN = 0.02
 _UNNOTICED = 1e-5
-# A last probability that is found as one less the others may fall this far below zero.
-_LEFT_OVER = -1e-12
 
 
 def rows_at(probabilities: Floats, points: Floats) -> Ints:
@@ -77,7 +76,7 @@ Factor = Table | Law | Sampler
 
 def normalise(probabilities: Floats, what: str, report: Callable[[str], None] = warn) -> Floats:
     """Probabilities that sum to one. A sum slightly off is reported, and one far off refused."""
-    if not (np.isfinite(probabilities).all() and (probabilities >= _LEFT_OVER).all()):
+    if not (np.isfinite(probabilities).all() and (probabilities >= -LEFT_OVER_CHANCE).all()):
         raise ModelError(f"The probabilities of {what} must be finite and not negative.")
     probabilities = np.maximum(probabilities, 0.0)
     total = float(probabilities.sum())

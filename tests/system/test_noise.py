@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import pyomo_asaa as asaa
 from many_noisy_models import KINDS
@@ -73,6 +74,28 @@ def test_a_probability_that_is_left_over(last):
     assert 0 < abs(last) < 1e-16
     noisy, clean = (solar(0, probabilities=[0.9, 0.1, p]) for p in (last, 0))
     assert optimum(noisy) == pytest.approx(optimum(clean))
+
+
+@pytest.mark.parametrize("last", [1 - 0.9 - 0.1, 1 - 0.7 - 0.3])
+def test_a_probability_that_is_left_over_in_an_extensive_form(last):
+    m, chance, need = pyo.ConcreteModel(), [0.9, 0.1, last], [3, 5, 9]
+    m.days = pyo.Set(initialize=range(3))
+    m.order, m.short = pyo.Var(within=POSITIVE), pyo.Var(m.days, within=POSITIVE)
+    m.met = pyo.Constraint(m.days, rule=lambda m, s: m.order + m.short[s] >= need[s])
+    m.cost = pyo.Objective(expr=m.order + sum(4 * chance[s] * m.short[s] for s in m.days))
+    asaa.declare(m, first_stage=[m.order], scenarios=m.days, probabilities=chance)
+    assert optimum(m) == pytest.approx(3.8)
+    assert optimum(asaa.mean_cvar(m, alpha=0.9, weight=1)) == pytest.approx(5)
+
+
+def test_noise_under_a_law_gives_the_same_run():
+    def run(dusk):
+        m = solar(dusk)
+        asaa.declare(m, first_stage=[m.panels, m.units], random={"demand": stats.uniform(10, 50)})
+        result = asaa.solve(m, rel_gap=0.05, seed=1, threads=1)
+        return result.objective, result.gap_bound
+
+    assert run(DUSK) == pytest.approx(run(0), rel=1e-9)
 
 
 def test_noise_cannot_meet_a_demand_and_the_conflict_does_not_name_it():

@@ -11,6 +11,7 @@ from pyomo_asaa.frontends.smps import laws
 from pyomo_asaa.frontends.smps.core import Core
 from pyomo_asaa.frontends.smps.targets import Target, take_targets, take_values, value_for
 from pyomo_asaa.frontends.smps.text import Record, TextFile
+from pyomo_asaa.model.tuning import LEFT_OVER_CHANCE
 from pyomo_asaa.sampling.factors import Factor, Law, Table, normalise
 from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.deferred import sparse
@@ -48,7 +49,7 @@ class _Outcomes:
 
     def begin(self, record: Record, probability: str, parent: int | None) -> dict[Target, float]:
         self.probabilities.append(record.number(probability))
-        if self.probabilities[-1] < 0:
+        if self.probabilities[-1] < -LEFT_OVER_CHANCE:
             raise record.error(f"the probability {probability} is negative.")
         self.parents.append(parent)
         self.changes.append({})

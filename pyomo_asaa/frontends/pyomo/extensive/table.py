@@ -13,6 +13,7 @@ from pyomo_asaa.frontends.pyomo.extensive.division import Division
 from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, OFFSET, Layout, Shares
 from pyomo_asaa.model.entries import CONSTANT, Key, Kind, absent_value
 from pyomo_asaa.model.stages import FirstStage
+from pyomo_asaa.model.tuning import LEFT_OVER_CHANCE
 from pyomo_asaa.support.arrays import Floats, Ints
 
 # Weighting a cost and dividing it again changes its last digits. That must not make it random.
@@ -58,7 +59,9 @@ class ScenarioTable:
 
     def _require_no_impossible_cost(self) -> None:
         layout = self._layout
-        priced = layout.matrix.costs.column[layout.home[layout.matrix.costs.column] >= 0]
+        columns, sizes = layout.matrix.costs.column, np.abs(layout.matrix.costs.value)
+        is_real = sizes > LEFT_OVER_CHANCE * sizes.max(initial=0.0)
+        priced = columns[is_real & (layout.home[columns] >= 0)]
         for column in priced[self._weights[layout.home[priced]] == 0][:1]:
             raise ModelError(
                 f"Scenario {layout.shown(layout.home[column])} has probability 0, but "
