@@ -26,6 +26,16 @@ harvest = stats.uniform([2, 2.4, 16], [1, 1.2, 8])
 asaa.declare(model, first_stage=model.acres, random={{"harvest": harvest}})
 asaa.solve(model, rel_gap=0.01, seed=1, method="benders", tee=True)
 """
+# It outlasts the solve's time limit, and waits until two are at work.
+SLOW_COMPILER = """
+import os, pathlib, sys, time
+here = pathlib.Path(__file__).parent
+(here / f"{os.getpid()}.started").touch()
+time.sleep(5.5)
+for _ in range(300):
+    time.sleep(0.1 * (len(list(here.glob("*.started"))) < 2))
+sys.stdout.buffer.write((here / "ready").read_bytes())
+"""
 
 
 @pytest.fixture
@@ -95,6 +105,12 @@ def test_an_install_from_git_works_with_nowhere_to_write(source, tmp_path):
 
 
 def test_processes_that_compile_together_keep_their_time_and_leave_a_sound_cache(source, tmp_path):
+    # The wheel's test runs the real compiler in the same way.
+    if KERNELS is not None:
+        native = source / "pyomo_asaa" / "recourse" / "native"
+        (native / "ready").write_bytes(KERNELS)
+        (native / "compiler.py").write_text(SLOW_COMPILER)
+
     def solve(_):
         environment = {**os.environ, "PYTHONPATH": str(source)}
         return python("-m", "pyomo_asaa", *SOLVE, "--time-limit", 5, env=environment, cwd=tmp_path)
