@@ -28,8 +28,8 @@ def is_indivisible(model: FirstStage) -> bool:
     sides = model.row_lower[rows] - matrix @ np.where(is_fixed, model.lower, 0.0)
     table = np.column_stack([matrix[:, columns].toarray(), sides]).tolist()
     equations = [exact for row in table if (exact := _as_fractions(row)) is not None]
-    for column in np.flatnonzero(~model.integer[columns]).tolist():
-        equations = _without_continuous(equations, column)
+    for continuous in np.flatnonzero(~model.integer[columns]).tolist():
+        equations = _without_continuous(equations, continuous)
     while equations:
         column = _gather_in_one_column(equations)
         own = equations.pop()
