@@ -124,8 +124,11 @@ def _scaling(
     scaled = np.abs(cells) * np.where(used, units[columns], 1.0) / units[n + count + rows]
     matters = ~minor_in_row(rows, scaled, len(real_sides))
     switched = scaled[matters & ~used & ~counting[rows]]
-    loose = np.concatenate([(lower / units)[scalable], (upper / units)[scalable], switched])
-    real = nonzero_sizes((real / units)[scalable])
+    # The size of a variable that stands in no row says nothing of the others.
+    telling = scalable.copy()
+    telling[: n + count] &= (np.bincount(columns, used, n + count) > 0) | (not used.any())
+    loose = np.concatenate([(lower / units)[telling], (upper / units)[telling], switched])
+    real = nonzero_sizes((real / units)[telling])
     unit = _quantity_unit(real, nonzero_sizes(loose))
     units = np.where(scalable, units * unit, 1.0)
     steps = counting[rows] & matters

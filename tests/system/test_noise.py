@@ -179,3 +179,14 @@ def test_a_side_that_the_integers_all_but_cancel_sets_no_unit():
     m.cost = pyo.Objective(expr=2 * m.take[0] + m.take[1] + 1.5 * m.bought + m.price * m.short)
     asaa.declare(m, first_stage=[m.take, m.bought], random={"price": [1, 9]})
     assert optimum(m, method="benders") == pytest.approx(2.5)
+
+
+def test_a_huge_variable_in_no_row_sets_no_unit():
+    m = pyo.ConcreteModel()
+    m.price = pyo.Param(mutable=True)
+    m.stock, m.bytes = pyo.Var(bounds=(0, 50)), pyo.Var(bounds=(4e12, 5e12))
+    m.sold = pyo.Var(bounds=(0, 7))
+    m.held = pyo.Constraint(expr=m.sold <= m.stock)
+    m.cost = pyo.Objective(expr=2 * m.stock - m.price * m.sold)
+    asaa.declare(m, first_stage=[m.stock, m.bytes], random={"price": [1, 9]})
+    assert optimum(m, method="benders") == pytest.approx(-21)
