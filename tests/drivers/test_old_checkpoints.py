@@ -57,3 +57,12 @@ def test_a_file_of_today_is_never_taken_for_an_earlier_reading(tmp_path):
     asaa.solve(old_readings.table(5, fri=220.0), checkpoint=tmp_path / "run.json")
     with pytest.raises(asaa.AsaaError, match="another problem"):
         asaa.solve(old_readings.total_row(5), checkpoint=tmp_path / "run.json")
+
+
+def test_an_extensive_form_that_is_read_otherwise_resumes_with_a_warning(tmp_path):
+    path = saved_file("rows_by_name", tmp_path)
+    with pytest.warns(asaa.AsaaWarning, match="read this model otherwise"):
+        result = asaa.solve(old_readings.rows_by_name(5), checkpoint=path)
+    assert result.objective == pytest.approx(165)
+    with pytest.raises(asaa.AsaaError, match="another problem"):  # the file is one of today's now
+        asaa.solve(old_readings.rows_by_name(6), checkpoint=path)

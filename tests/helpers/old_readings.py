@@ -71,3 +71,14 @@ def mean_row_cvar(penalty):
 
 def huge_sample(penalty):
     return huge_stream(penalty).sample(6, seed=1)
+
+
+def rows_by_name(penalty):
+    """An extensive form in which each day has a Constraint of its own."""
+    m = _first_stage(None)
+    m.short = pyo.Var(list(DEMANDS), ["early", "late"], within=pyo.NonNegativeReals)
+    for day, demand in DEMANDS.items():
+        rows = {time: m.stock + m.short[day, time] >= demand for time in ("early", "late")}
+        m.add_component(f"met_{day}", pyo.Constraint(list(rows), rule=rows))
+    m.cost = pyo.Objective(expr=2 * m.stock + penalty * sum(m.short.values()) / 8)
+    return asaa.declare(m, scenarios=list(DEMANDS))

@@ -1,5 +1,6 @@
 """Fixed copies, Sets that look alike, rows that are named by hand, and curves over scenarios."""
 
+import datetime
 import itertools
 
 import numpy as np
@@ -213,3 +214,11 @@ def test_a_row_on_an_expectation_is_also_read_as_a_limit_on_separate_scenarios()
     values = sample.forms.at(program.first.names, np.array([50]), ["short[*]"], np.ones((4, 1)))
     assert values == pytest.approx(np.array([[1.5, 1], [1.5, 1], [2.5, 1], [3.5, 1]]))
     assert sample.weights == pytest.approx(chances)
+
+
+def test_indices_that_print_alike_are_refused_with_that_cause():
+    m, days = copied("chain"), [datetime.date(2025, 1, 6), "2025-01-06"]
+    m.late = pyo.Var(m.S, days, within=POSITIVE)
+    m.wait = pyo.Constraint(m.S, rule=lambda m, s: sum(m.late[s, :]) >= m.short[s])
+    with pytest.raises(asaa.ModelError, match=r"'late\[\*,2025-01-06\]'.*print alike"):
+        asaa.as_problem(asaa.declare(m, scenarios=m.S))

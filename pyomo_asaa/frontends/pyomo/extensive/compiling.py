@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_asaa.errors import warn
+from pyomo_asaa.errors import ModelError, warn
 from pyomo_asaa.frontends.assembly import assemble
 from pyomo_asaa.frontends.integrality import Integrality
 from pyomo_asaa.frontends.pyomo.extensive.check import Check
@@ -103,6 +103,13 @@ def _in_turn(layout: Layout, shared: tuple[str, ...], own: Ints, home: Ints, fam
     position[[families[name] for name in shared]] = np.arange(len(shared))
     table = np.full((layout.count, len(shared)), NONE)
     table[home[later], position[family[later]]] = own[later]
+    for lost in np.flatnonzero(later)[table[home[later], position[family[later]]] != own[later]][
+        :1
+    ]:
+        raise ModelError(
+            f"Two elements are called {shared[position[family[lost]]]!r}, as their indices print "
+            "alike. Give the indices different texts."
+        )
     return table.ravel()
 
 

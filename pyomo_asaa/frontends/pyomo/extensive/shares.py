@@ -216,10 +216,11 @@ class Tracing:
                 is_of_items = shape == {OFFSET} and len(follows - {shape}) >= count
                 if shape and len(own) >= count and not is_of_items and self._may_be_random(own):
                     self.doubts += own
-        # The costs of a scenario with no piece at all may have shrunk to such a term.
-        if len(set(self.owners.values()) & set(self._order)) == count - 1:
+        # The costs of scenarios with no piece at all may be among such terms.
+        if missing := len(set(self._order) - set(self.owners.values())):
             shared = {j for piece in self.owners if not piece.is_term for j in piece.values}
-            self.doubts += [piece for piece in loose if not shared.isdisjoint(piece.values)]
+            alike = [piece for piece in loose if not shared.isdisjoint(piece.values)]
+            self.doubts += alike if len(alike) >= missing else []
 
     def _may_be_random(self, pieces: list[Piece]) -> bool:
         weights, count = self._weights[self._order], len(self._order)
