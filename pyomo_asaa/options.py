@@ -144,7 +144,8 @@ class Options:
     callback: Callable[[Iteration, dict[str, float]], object] | None = _option(
         None,
         python_only("a function of an iteration and x", callable),
-        "Called with each outer iteration and its x. A true value stops the run.",
+        "Called with each outer iteration and its x; in an exact solve with integers, at each "
+        "better plan. A true value stops the run.",
     )
     checkpoint: str | None = _option(
         None,
@@ -274,6 +275,7 @@ ENGINE_OPTIONS = (
 )
 EXACT_OPTIONS = (
     *("rel_gap", "abs_gap", "time_limit", "tee", "start", "seed", "confidence", "checkpoint"),
+    "callback",
     *ENGINE_OPTIONS,
 )
 

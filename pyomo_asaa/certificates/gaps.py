@@ -9,7 +9,8 @@ from pyomo_asaa.certificates import settings
 from pyomo_asaa.certificates.rivals import Rivals
 from pyomo_asaa.errors import NumericalError
 from pyomo_asaa.methods.engine import Costs, Engine
-from pyomo_asaa.methods.interface import Incumbent, InnerMethod, UnboundedSample
+from pyomo_asaa.methods.interface import Incumbent, UnboundedSample
+from pyomo_asaa.methods.scheduler import Scheduler
 from pyomo_asaa.model.program import Program
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
@@ -46,6 +47,7 @@ class Effort(NamedTuple):
         share_of_gain: The gap's deviation is taken at the first point with this share of the gain.
         needs_bound: Even a solve that gives up must bound the gap, however loosely.
         deadline: If the run's clock reaches this, or its limit, the bound so far will do.
+        bearable: An integer search that has stalled ends once the gap is proved within this much.
     """
 
     give_up: float = math.inf
@@ -53,6 +55,7 @@ class Effort(NamedTuple):
     share_of_gain: float = 1.0
     needs_bound: bool = False
     deadline: float | None = None
+    bearable: float = settings.BEARABLE
 
 
 FULL_EFFORT = Effort()
@@ -89,7 +92,7 @@ def is_small(program: Program, options: Options, run: Run) -> bool:
 def costs_of(engine: Engine, sample: Sample, x: Floats, reply: Reply) -> Costs:
     """The moments of a feasible x's total cost, which allow for importance weights."""
     total = Moments.of(*engine.outcomes(sample, x, reply), sample.size, sample.mass)
-    return Costs(total, engine.first_stage_cost(sample, x))
+    return Costs(total, engine.first_stage_cost(sample, x), reply.doubt)
 
 
 def estimate_gap(
@@ -120,9 +123,13 @@ def estimate_gap(
         found = 0.0 if exact else candidate.value - best.value
         return max(settings.SLACK_OF_TOLERANCE * tolerance, effort.enough * tolerance - found)
 
+    def bearable(best: Incumbent) -> float:
+        return effort.bearable * tolerance - (candidate.value - best.value)
+
     try:
         with nullcontext() if effort.deadline is None else engine.run.until(effort.deadline):
-            best = method.minimise(slack, depth=settings.FIRST_DEPTH * tolerance, cutoff=cutoff)
+            depth = settings.FIRST_DEPTH * tolerance
+            best = method.minimise(slack, depth, cutoff, settle_for=None if exact else bearable)
     except Stop:
         if effort.deadline is None:
             raise
@@ -147,12 +154,12 @@ def estimate_gap(
 
 
 def _as_reached(
-    engine: Engine, method: InnerMethod, sample: Sample, candidate: Incumbent, costs: Costs
+    engine: Engine, method: Scheduler, sample: Sample, candidate: Incumbent, costs: Costs
 ) -> GapEstimate:
     """Whatever bound a solve had when its time ran out is still a bound."""
     team = engine.run.team
     with suppress(Stop, NumericalError), engine.run.overtime():
-        method.settle_bound()
+        method.finish_early()
     most = max(candidate.value - min(team.exchange(method.lower)), 0.0)
     best, gap = method.best or candidate, costs.total
     is_priced = best.value < candidate.value and len(best.reply.outcomes) == len(sample.values)

@@ -81,7 +81,8 @@ class Answer:
     """A decision and what is known of it, in the minimising sense.
 
     The objective may be `margin` lower or higher, or `margin_above` higher where that is given.
-    The other fields are those of `Result`.
+    Better second stages than those found may lower it by `doubt` more. The other fields are those
+    of `Result`.
     """
 
     x: Floats
@@ -97,6 +98,7 @@ class Answer:
     smallest_probability: float | None = None
     blind_because: str | None = None
     rows_needed: int | None = None
+    doubt: float = 0.0
 
 
 @dataclass(kw_only=True)
@@ -149,6 +151,7 @@ class RuleContext:
             first_stage_cost=float(np.mean([estimate.costs.first_stage for estimate in estimates])),
             tolerance=max(target.at(objective), least_tolerance),
             tail_drivers=self.tails.drivers,
+            doubt=float(np.mean([estimate.costs.doubt for estimate in estimates])),
         )
         return self.ledger.answer
 

@@ -13,7 +13,8 @@ import numpy as np
 from pyomo_asaa.certificates import settings
 from pyomo_asaa.errors import warn
 from pyomo_asaa.methods.engine import Engine
-from pyomo_asaa.methods.interface import Incumbent, InnerMethod, UnboundedSample
+from pyomo_asaa.methods.interface import Incumbent, UnboundedSample
+from pyomo_asaa.methods.scheduler import Scheduler
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.options import GapTarget
 from pyomo_asaa.sampling.observed import History, Resampler
@@ -29,7 +30,7 @@ class Optimism(NamedTuple):
     bound: float
 
 
-def solve_history(method: InnerMethod, start: Floats, target: GapTarget) -> Incumbent:
+def solve_history(method: Scheduler, start: Floats, target: GapTarget) -> Incumbent:
     """The best decision for the observed rows."""
     method.find_feasible(start)
     best = method.minimise(lambda point: settings.HISTORY_SLACK * target.at(point.value))
@@ -94,7 +95,7 @@ def infeasibility_from_rows(rows: float, stage: SecondStage, confidence: float) 
     return float(special.betaincinv(max(variables, 1), rows - variables + 1, confidence))
 
 
-def _solve_resample(method: InnerMethod, x: Floats, typical: float) -> tuple[Incumbent, float]:
+def _solve_resample(method: Scheduler, x: Floats, typical: float) -> tuple[Incumbent, float]:
     """A resample's solution, and a bound on what it gains over x."""
     start = method.try_point(x)
 

@@ -4,16 +4,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from pyomo_asaa.drivers.state import Answer, State
 from pyomo_asaa.methods.engine import Engine
-from pyomo_asaa.methods.interface import InnerMethod
+from pyomo_asaa.methods.scheduler import Scheduler
 from pyomo_asaa.options import GapTarget, Options
 from pyomo_asaa.result import Iteration, Status
 from pyomo_asaa.support.arrays import Floats
 
+STOPPED_BY_CALLBACK = "stopped by the callback."
+
 
 @dataclass
 class Driver(ABC):
+    """NaN in `start` stands for a value that is not known."""
+
     engine: Engine
     options: Options
     target: GapTarget
@@ -21,7 +27,7 @@ class Driver(ABC):
     start: Floats
     on_iteration: Callable[[Iteration], None]
     save: Callable[[], None]
-    searching: InnerMethod | None = None
+    searching: Scheduler | None = None
 
     @abstractmethod
     def run(self) -> tuple[Status, str]:
@@ -39,7 +45,7 @@ class Driver(ABC):
         callback, state, team = self.options.callback, self.state, self.engine.run.team
         stop = False
         if callback is not None and team.rank == 0:
-            x = self.start if state.answer is None else state.answer.x
+            x = np.nan_to_num(self.start) if state.answer is None else state.answer.x
             stop = bool(callback(state.history[-1], dict(zip(self.engine.first.names, x.tolist()))))
         return team.from_root(stop)
 

@@ -4,18 +4,15 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 
-import numpy as np
-
 from pyomo_asaa.certificates.interface import Answer, Verdict
 from pyomo_asaa.drivers import settings
-from pyomo_asaa.drivers.driver import Driver
-from pyomo_asaa.errors import AsaaError, NumericalError, UnboundedError
-from pyomo_asaa.methods.audited import AuditedMethod
-from pyomo_asaa.methods.interface import Incumbent, InnerMethod
-from pyomo_asaa.methods.masters.saved_cuts import export_cuts, import_cuts, sample_digest
+from pyomo_asaa.drivers.driver import STOPPED_BY_CALLBACK, Driver
+from pyomo_asaa.errors import AsaaError, NumericalError
+from pyomo_asaa.methods.interface import Incumbent
+from pyomo_asaa.methods.saved_state import SavedState
+from pyomo_asaa.methods.scheduler import Scheduler
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.result import Status
-from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.parallel import Stop
 
 
@@ -25,10 +22,9 @@ class ExactDriver(Driver):
 
     polish: bool = False
     _passes_reported: int = 0
-    _digest: str | None = None
+    _steps: int = 0
     _sample: Sample | None = None
-    # The best start so far, and a guess at its gap
-    _near: tuple[Floats, float | None] | None = None
+    _saved: SavedState | None = None
 
     def run(self) -> tuple[Status, str]:
         engine, run = self.engine, self.engine.run
@@ -36,25 +32,25 @@ class ExactDriver(Driver):
             self._sample = sample = engine.program.source.whole(run)
         run.count_once("scenarios", sample.size)
         self.searching = method = engine.method(sample, self.target)
-        if not self._resume(method) and not engine.choice(sample, is_whole=True).extensive:
-            method.approach(lambda: self._approach(sample))
-        x, depth = self._near or (self.start, None)
+        method.on_step = self._after_step
         try:
-            self._close_gap(method, x, depth)
+            self._resume(method)
+            self._close_gap(method)
             with suppress(Stop), run.team.together():  # the gap asked for is reached already
                 self._polish(method, sample)
             # A repair during the polishing may have cost the bound.
-            self._close_gap(method, x, depth)
+            self._close_gap(method)
         except Stop:
             with suppress(Stop, NumericalError), run.overtime():
-                method.settle_bound()
-            self._note(method)
+                method.finish_early()
+            self._note()
             self.save()
             raise
-        answer = self._report(method, Verdict.EXACT)
-        answer.first_stage_cost = engine.first_stage_cost(sample, answer.x)
+        answer = self._report(Verdict.EXACT)
+        self.call_back()
         # Polishing can move the objective, and with it a relative tolerance, by a hair.
         answer.tolerance, answer.certificate = max(answer.tolerance, answer.gap_bound), "exact"
+        answer.doubt = 0.0
         scenarios = f"all {sample.size:,} scenarios" if sample.size > 1 else "the one scenario"
         return Status.CONVERGED, f"solved on {scenarios}."
 
@@ -71,6 +67,7 @@ class ExactDriver(Driver):
                 best.x,
                 objective=best.value,
                 margin=0.0,
+                doubt=best.value - method.state.least_cost(best),
                 first_stage_cost=cost,
                 # The audit has checked that a negative gap is no more than rounding.
                 gap_bound=max(best.value - method.lower, 0.0),
@@ -79,23 +76,36 @@ class ExactDriver(Driver):
         else:
             super().salvage()
 
-    def _close_gap(self, method: InnerMethod, x: Floats, depth: float | None) -> None:
-        best = method.best or method.find_feasible(x)
-        while best.value - method.lower > self._tolerance(method, best):
-            best = method.minimise(self._aim, depth, most_steps=settings.STEPS_BETWEEN_REPORTS)
-            if best.value - method.lower > self._tolerance(method, best):
-                self._report(method, Verdict.GAP_TOO_WIDE)
+    def _close_gap(self, method: Scheduler) -> None:
+        best = method.best or method.find_feasible(self.start)
+        if best.value - method.lower > self._tolerance(method, best):
+            method.minimise(self._aim)
+
+    def _after_step(self, is_better: bool) -> None:
+        """The history gets each better integer plan, and the gain of every few steps."""
+        method, answer, self._steps = self.searching, self.state.answer, self._steps + 1
+        assert method is not None
+        if is_better:
+            self.engine.run.on_better_plan()
+        if method.best is None or method.state.gap <= self._tolerance(method, method.best):
+            return
+        has_gained = answer is None or method.state.gap < answer.gap_bound
+        is_due = has_gained and self._steps >= settings.STEPS_BETWEEN_REPORTS
+        if is_due or (is_better and method.state.has_integers):
+            self._report(Verdict.GAP_TOO_WIDE)
+            if self.call_back():
+                raise Stop(Status.INTERRUPTED.value, STOPPED_BY_CALLBACK)
 
     def _aim(self, point: Incumbent) -> float:
         tolerance = self.target.at(point.value)
         is_tight = tolerance <= settings.TIGHT_GAP * abs(point.value)
         return settings.TIGHT_AIM * tolerance if is_tight else tolerance
 
-    def _polish(self, method: AuditedMethod, sample: Sample) -> None:
+    def _polish(self, method: Scheduler, sample: Sample) -> None:
         best, work = method.best, sample.count * sample.stage.work
         assert best is not None
         gap, is_cheap = self._aim(best), sample.stage.work <= settings.POLISHED_STAGE
-        if self.engine.first.integer.any() or sample.stage.integer_names:
+        if method.state.has_integers:
             is_cheap = sample.count * sample.stage.effort <= settings.POLISHED_INTEGER_PASS
         if self.polish and is_cheap:
             gap = min(gap, settings.POLISHED_GAP * abs(best.value))
@@ -103,34 +113,30 @@ class ExactDriver(Driver):
         if is_cheap and work <= settings.CHEAP_PASS:
             method.try_vertex()
 
-    def _resume(self, method: AuditedMethod) -> bool:
-        """Give the method the cuts of a checkpoint, if that has any for these very scenarios."""
+    def _resume(self, method: Scheduler) -> None:
+        """Give the search what a checkpoint has for these very scenarios."""
         if self.options.checkpoint is None:
-            return False
-        self._digest, saved = sample_digest(method.oracle, self.engine.run.team), self.state.cuts
-        if saved is None:
-            return False
-        try:
-            if saved["sample"] != self._digest:
-                return False
-            import_cuts(saved, method.model, method.oracle)
-            method.lower = -math.inf if saved["lower"] is None else float(saved["lower"])
-        except (KeyError, ValueError, TypeError, IndexError) as error:
-            path = self.options.checkpoint
-            raise AsaaError(f"The cuts in the checkpoint {path} are damaged: {error!r}") from None
-        return True
+            return
+        self._saved = SavedState(method.state, not self.engine.program.source.builds_models)
+        if self.state.cuts is not None:
+            try:
+                self._saved.restore(self.state.cuts, self.start)
+            except (KeyError, ValueError, TypeError, IndexError) as error:
+                path = self.options.checkpoint
+                raise AsaaError(
+                    f"The cuts in the checkpoint {path} are damaged: {error!r}"
+                ) from None
 
-    def _note(self, method: InnerMethod) -> None:
+    def _note(self) -> None:
         """Bring the state up to date, for the result and for the checkpoint."""
         self.salvage()
-        if self._digest is not None and method.best is not None:
-            cuts = export_cuts(method.model, method.oracle)
-            self.state.cuts = {"sample": self._digest, "lower": method.lower, **cuts}
+        if self._saved is not None and self.searching and self.searching.best is not None:
+            self.state.cuts = self._saved.export()
 
-    def _report(self, method: InnerMethod, verdict: Verdict) -> Answer:
-        self._note(method)
-        answer = self.state.answer
-        assert answer is not None
+    def _report(self, verdict: Verdict) -> Answer:
+        self._note()
+        answer, method = self.state.answer, self.searching
+        assert answer is not None and method is not None
         objective = self.engine.program.sign * answer.objective
         self.record(
             sample_size=method.oracle.sample.size,
@@ -143,29 +149,8 @@ class ExactDriver(Driver):
             tolerance=answer.tolerance,
             verdict=verdict.value,
         )
-        self._passes_reported = method.passes
+        self._passes_reported, self._steps = method.passes, 0
         return answer
 
-    def _tolerance(self, method: InnerMethod, point: Incumbent) -> float:
+    def _tolerance(self, method: Scheduler, point: Incumbent) -> float:
         return max(self.target.at(point.value), method.resolution(point))
-
-    def _approach(self, sample: Sample) -> None:
-        """Find a start on growing subsamples. They also fill the pool."""
-        engine, x, depth = self.engine, self.start, None
-        sizes = [sample.count // settings.SUBSAMPLE_SHRINKING**k for k in range(9, 0, -1)]
-        # A fixed seed: the answer of an exact solve should depend on none.
-        rng = np.random.default_rng(0)
-        for size in sizes if self.options.warm_start else ():
-            if size >= settings.SMALLEST_SUBSAMPLE and not engine.run.is_pressed():
-                subsample = sample.subsample(size, rng, engine.run.team)
-                # A subsample saves passes, but not the master's work.
-                if engine.choice(subsample, is_whole=False).has_dear_master:
-                    continue
-                method = engine.relaxed_method(subsample)
-                with suppress(UnboundedError, NumericalError):
-                    method.find_feasible(x)
-                    gap = max(settings.SUBSAMPLE_GAP, self.target.relative)
-                    best = method.minimise(lambda point: gap * abs(point.value), depth)  # noqa: B023
-                    method.oracle.share_duals()
-                    self._near = x, depth = best.x, gap * abs(best.value) or None
-                    engine.note_rough_plan(x)

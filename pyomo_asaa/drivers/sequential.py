@@ -18,9 +18,10 @@ from pyomo_asaa.certificates.interface import (
     Verdict,
 )
 from pyomo_asaa.drivers import settings
-from pyomo_asaa.drivers.driver import Driver
+from pyomo_asaa.drivers.driver import STOPPED_BY_CALLBACK, Driver
 from pyomo_asaa.errors import InfeasibleError
-from pyomo_asaa.methods.interface import Incumbent, InnerMethod, UnboundedSample
+from pyomo_asaa.methods.interface import Incumbent, UnboundedSample
+from pyomo_asaa.methods.scheduler import Scheduler
 from pyomo_asaa.model.program import Source
 from pyomo_asaa.model.sample import Sample, join
 from pyomo_asaa.options import STOPPING_RULES
@@ -99,7 +100,7 @@ class SequentialDriver(Driver):
             if verdict is Verdict.NEAR_ZERO:
                 return Status.SAMPLE_LIMIT, _NEAR_ZERO
             if stop:
-                return Status.INTERRUPTED, "stopped by the callback."
+                return Status.INTERRUPTED, STOPPED_BY_CALLBACK
             if size == limit:
                 return Status.SAMPLE_LIMIT, self._why_not(verdict, size, size + 1 > room)
 
@@ -169,7 +170,7 @@ class SequentialDriver(Driver):
         )
         return judgement.verdict
 
-    def _search(self, method: InnerMethod, last: bool) -> Incumbent | None:
+    def _search(self, method: Scheduler, last: bool) -> Incumbent | None:
         """The sample's solution; None if it is unbounded, yet the problem may not be."""
         options, state, sample = self.options, self.state, method.oracle.sample
         warm = state.answer if options.warm_start else None
@@ -186,7 +187,10 @@ class SequentialDriver(Driver):
             return float(min(options.nu * sigma / math.sqrt(sample.size), cap))
 
         try:
-            best = method.minimise(tolerance, depth=self._gain if warm else None)
+            # A candidate needs no proof, so an integer search that has stalled may end.
+            best = method.minimise(
+                tolerance, self._gain if warm else None, settle_for=lambda _: math.inf
+            )
         except UnboundedSample as error:
             size = confirmation_floor(self.engine.program, sample.stage, options)
             fresh = self._streams.draw(Purpose.PROBE, max(size, sample.size))

@@ -21,12 +21,6 @@ NEAR_ZERO_MARGINS = 3
 STARTING_POINT_SECONDS = 2.0
 
 # --- Exact solves
-# An exact solve takes most of its steps on subsamples, each so many times smaller than the next.
-SUBSAMPLE_SHRINKING = 6
-# The fewest scenarios in such a subsample.
-SMALLEST_SUBSAMPLE = 50
-# Subsamples are solved to the problem's relative gap, but no further than this.
-SUBSAMPLE_GAP = 2e-5
 # A relative gap of at most this is tight.
 TIGHT_GAP = 1e-5
 # A solve aims for this share of a tight gap, to leave room for rounding in a published optimum.
@@ -42,5 +36,5 @@ POLISHED_STAGE = 20_000
 CHEAP_PASS = 5_000_000
 # An integer problem is polished only if a pass over its LPs is no more work than this.
 POLISHED_INTEGER_PASS = 30_000
-# An exact solve adds a line to the log and the history after so many steps.
+# An exact solve adds an iteration to the history after so many steps.
 STEPS_BETWEEN_REPORTS = 5

@@ -50,15 +50,12 @@ def solve_program(
     """With `announce`, the result and the notice of a first compilation go to the log too."""
     run = Run(options.threads, options.comm, options.time_limit)
     log = Log(run, stream, announce)
-    try:
-        with run.active():
-            if options.checkpoint is not None and run.team.rank == 0:
-                storage.require_writable(options.checkpoint)
-            with run.timed("compile"):
-                program = compile_program(run)
-            result = _Solve(program, options, exact, run, log).result()
-    finally:
-        log.clear()
+    with log.heartbeat(), run.active():
+        if options.checkpoint is not None and run.team.rank == 0:
+            storage.require_writable(options.checkpoint)
+        with run.timed("compile"):
+            program = compile_program(run)
+        result = _Solve(program, options, exact, run, log).result()
     if announce and log.is_heard:
         log.say(f"\n{result}")
     return result
@@ -70,8 +67,7 @@ class _Solve:
         self._run, self._log = run, log
         self._state = State(resolve_seed(options.seed, run))
         unasked = program.hidden | program.rewriting.lifted
-        start, self._start_note = as_start(program.first, options.start, unasked)
-        self._start = np.nan_to_num(start)
+        self._start, self._start_note = as_start(program.first, options.start, unasked)
         self._driver: Driver | None = None
 
     def result(self) -> Result:
@@ -82,7 +78,9 @@ class _Solve:
                 status, message = self._driver.run()
         except (Stop, KeyboardInterrupt) as stop:
             status = Status(stop.args[0]) if isinstance(stop, Stop) else Status.INTERRUPTED
-            message = _MESSAGES[status]
+            message = (
+                stop.args[1] if isinstance(stop, Stop) and stop.args[1:] else _MESSAGES[status]
+            )
         except NumericalError as error:
             status, message = Status.STALLED, f"{error} x is the best so far."
         except (InfeasibleError, UnboundedError) as error:
@@ -116,6 +114,7 @@ class _Solve:
         save = self._open_checkpoint()
         exact = kind is ExactDriver
         self._state.sampling = design
+        self._log.follow(program.sign, exact)
         if any(run.team.exchange(self._log.is_heard)):
             summary = summarise(program, program.source.probe(run), run, options, exact)
             how = "exactly" if exact else f"with {design} sampling, seed {self._state.seed}"
@@ -172,6 +171,8 @@ class _Solve:
         domain = Domain(first, np.ones(len(first.names)), 1.0)
         with suppress(Stop, NumericalError):
             run = Run(time_limit=settings.STARTING_POINT_SECONDS)
-            x = nearest_in_domain(domain, self._start, bool(first.integer.any()), run)
+            x = nearest_in_domain(
+                domain, np.nan_to_num(self._start), bool(first.integer.any()), run
+            )
             return None if first_stage_fault(first, x) else Answer(x)
         return None

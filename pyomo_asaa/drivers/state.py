@@ -36,6 +36,12 @@ class State(Ledger):
         objective = sign * answer.objective + 0.0
         known = math.isfinite(objective)
         low, high = interval_around(answer.objective, answer.margin, answer.margin_above)
+        low -= answer.doubt
+        if answer.doubt > answer.tolerance:
+            message += (
+                " Its second stages are not proved the best, so x may be better than the "
+                f"objective says, by up to {answer.doubt:.3g}."
+            )
         low, high = sorted((sign * low + 0.0, sign * high + 0.0))
         return Result(
             status=status,
@@ -55,7 +61,7 @@ class State(Ledger):
             sampling=self.sampling,
             history=list(self.history),
             counters={**dict.fromkeys(COUNTERS, 0), **run.total_counters()},
-            timings={**run.timings, "total": run.elapsed},
+            timings=run.all_timings(),
             outside_xhat=[name for name in program.first.names if name in program.hidden],
             tail_drivers=list(answer.tail_drivers),
             smallest_probability=answer.smallest_probability,

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_asaa.errors import InfeasibleError, UnboundedError
 from pyomo_asaa.methods import tuning
-from pyomo_asaa.methods.audit import AuditFailure, Claim, audit, cost_of_plans
+from pyomo_asaa.methods.audit import AuditFailure, audit_bound, audit_decision, cost_of_plans
 from pyomo_asaa.methods.domain import Domain
 from pyomo_asaa.methods.engine import Engine
 from pyomo_asaa.methods.scaled_form import FormAnswer, ScaledForm
@@ -44,11 +44,13 @@ class ScenarioSolver:
         form = ScaledForm(self._domain, self._stage, self._scaling, *scenario, self._run)
         integer = self._program.first.integer.any() or self._stage.integer_names
         with suppress(AuditFailure):
-            return self._audited(form.solve_integer(_GAP) if integer else form.solve_continuous())
+            return self._audited(
+                form.search(form.goal(_GAP)) if integer else form.solve_continuous()
+            )
         engine = Engine(self._program, Options(), self._run)
         try:
             method = engine.method(Sample.from_table(self._stage, *scenario), _GAP)
-            method.find_feasible(np.zeros(len(self._domain.lower)))
+            method.find_feasible(np.full(len(self._domain.lower), np.nan))
             best = method.minimise(lambda point: _GAP.at(point.value))
         except InfeasibleError:
             return Alone(math.inf)
@@ -61,10 +63,8 @@ class ScenarioSolver:
         slack = tuning.AUDIT_SHARE * (abs(found.objective) + self._scaling.objective_unit)
         if found.x is None or plans is None or not found.objective - found.bound <= slack:
             raise AuditFailure("The extensive form gave no proved optimum.")
-
-        def cost_at(x: Floats) -> float:
-            cost = cost_of_plans(first, x, plans, slack)
-            return math.nan if cost is None else cost
-
-        audit(first, Claim(found.x, found.objective, found.bound, slack), cost_at)
+        audit_decision(
+            first, found.x, found.objective, cost_of_plans(first, found.x, plans, slack), slack
+        )
+        audit_bound(found.bound, found.objective, slack)
         return Alone(found.objective, found.x)

@@ -1,8 +1,6 @@
 """The audit that every answer passes before it is returned. It knows no method."""
 
-import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,13 +16,10 @@ class AuditFailure(NumericalError):
     """An answer is not what it claims to be."""
 
 
-class Claim(NamedTuple):
-    """x costs `value`, and nothing costs less than `lower`; both give or take `slack`."""
+class BoundFailure(AuditFailure):
+    """A bound is above a known cost. `prover` is the kind of worker that gave it, if one did."""
 
-    x: Floats
-    value: float
-    lower: float
-    slack: float
+    prover: Any = None
 
 
 class Plans(NamedTuple):
@@ -36,25 +31,23 @@ class Plans(NamedTuple):
     decisions: Floats
 
 
-def audit(
-    first: FirstStage, claim: Claim, cost_at: Callable[[Floats], float], known: float = math.inf
+def audit_decision(
+    first: FirstStage, x: Floats, value: float, cost: float | None, slack: float
 ) -> None:
-    """Raise an `AuditFailure` unless the claim holds, in the user's units.
-
-    `cost_at` gives a decision's total cost by its second stages, and `known` is the least cost of
-    any decision that has passed before.
-    """
-    if fault := feasibility.first_stage_fault(first, claim.x):
+    """Raise an `AuditFailure` unless x is allowed, and its second stages' `cost` is its value."""
+    if fault := feasibility.first_stage_fault(first, x):
         raise AuditFailure(f"A decision failed its audit: {fault}.")
-    cost = cost_at(claim.x)
-    if not abs(cost - claim.value) <= claim.slack:
-        raise AuditFailure(
-            f"A decision failed its audit: it costs {cost:.10g}, not {claim.value:.10g}."
-        )
-    if not claim.lower <= min(cost, known) + claim.slack:
-        raise AuditFailure(
-            f"A lower bound failed its audit: {claim.lower:.10g} is above the known cost "
-            f"{min(cost, known):.10g}, so a cut or a solver is inaccurate."
+    if cost is None:
+        raise AuditFailure("A decision failed its audit: its second stages miss their rows.")
+    if not abs(cost - value) <= slack:
+        raise AuditFailure(f"A decision failed its audit: it costs {cost:.10g}, not {value:.10g}.")
+
+
+def audit_bound(lower: float, cost: float, slack: float) -> None:
+    if not lower <= cost + slack:
+        raise BoundFailure(
+            f"A lower bound failed its audit: {lower:.10g} is above the known cost "
+            f"{cost:.10g}, so a cut or a solver is inaccurate."
         )
 
 

@@ -1,5 +1,6 @@
 """Where x may lie, in scaled units: `z = x / x_unit`."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from pyomo_asaa.methods import tuning
 from pyomo_asaa.model.equilibration import minor_in_row
 from pyomo_asaa.model.feasibility import first_stage_fault
 from pyomo_asaa.model.stages import FirstStage
+from pyomo_asaa.solvers.big_m import with_integers_at
 from pyomo_asaa.solvers.checks import ROUNDING, is_feasible
 from pyomo_asaa.solvers.interface import LinearProgram
 from pyomo_asaa.support.arrays import Flags, Floats, Ints
@@ -51,6 +53,15 @@ class Domain:
         self.row_lower, self.row_upper = sides[0] / unit, sides[1] / unit
         self.cuts: dict[bytes, FeasibilityCut] = {}
         self._program: LinearProgram | None = None
+
+    def with_integers_at(self, x: Floats) -> "Domain":
+        """It begins with these feasibility cuts, and keeps any new ones to itself."""
+        own = with_integers_at(self.first.program(), x, self.first.integer)
+        sides = {name: getattr(own, name) for name in ("lower", "upper", "row_lower", "row_upper")}
+        first = replace(self.first, matrix=own.matrix, **sides)
+        fixed = Domain(first, self.x_unit, self.objective_unit)
+        fixed.cuts = dict(self.cuts)
+        return fixed
 
     @cached_property
     def dense_matrix(self) -> Floats:

@@ -1,7 +1,7 @@
 """An extensive form in scaled units, and answers to it that have been checked."""
 
+import copy
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,9 +21,8 @@ from pyomo_asaa.recourse.interior.pattern import FactorPattern
 from pyomo_asaa.recourse.oracle import Oracle
 from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer
 from pyomo_asaa.solvers.lp import solve_by_interior_point, solve_lp
-from pyomo_asaa.solvers.milp import BranchAndBound, solve_milp
 from pyomo_asaa.solvers.outside import milp_solver
-from pyomo_asaa.support.arrays import Floats
+from pyomo_asaa.support.arrays import Flags, Floats
 from pyomo_asaa.support.deferred import sparse
 from pyomo_asaa.support.memory import rank_bytes, require_memory
 from pyomo_asaa.support.runtime import Run
@@ -138,6 +137,7 @@ class ScaledForm:
         else:
             predicted = work.of_interior_methods(stage, count)
             found = solve_by_interior_point(self.lp, run, min(predicted, key=predicted.__getitem__))
+        work.spend(run, work.of_form(count * stage.work))
         return self.continuous_answer(found)
 
     def continuous_answer(self, found: SolverAnswer) -> FormAnswer:
@@ -145,50 +145,63 @@ class ScaledForm:
         objective, bound = found.objective + self._offset, found.bound + self._offset
         return self._unscaled(replace(found, objective=objective, bound=bound), integer=False)
 
-    def solve_integer(
+    def goal(
         self,
         gap: GapTarget,
         start: Floats | None = None,
-        is_enough: Callable[[SolverAnswer], bool] = lambda answer: False,
-        ceiling: float = math.inf,
         decisions: Floats | None = None,
-        solver: BranchAndBound | None = None,
-    ) -> FormAnswer:
-        """`is_enough` sees the objective, the bound and the nodes so far, in the user's units.
+        ceiling: float = math.inf,
+    ) -> MilpGoal:
+        """`decisions` are second stages that go with `start`, a row for each scenario.
 
-        `ceiling` is a value that the optimum is known not to exceed. `decisions` are second
-        stages that go with `start`, a row for each scenario. `solver` takes HiGHS's place.
+        `ceiling` is a value that the optimum is known not to exceed.
         """
-        unit = self._unit
-        self._run.count_once("master_milps")
         start = None if start is None else start / self._domain.x_unit
         if start is not None and decisions is not None:
             start = np.append(start, decisions / self._plans.decisions)
-        goal = MilpGoal(
+        return MilpGoal(
             relative_gap=tuning.MILP_AIM * gap.relative,
-            absolute_gap=tuning.MILP_AIM * gap.absolute / unit,
+            absolute_gap=tuning.MILP_AIM * gap.absolute / self._unit,
             offset=self._offset,
-            ceiling=ceiling / unit,
+            ceiling=ceiling / self._unit,
             start=start,
-            is_enough=lambda so_far: is_enough(
-                replace(so_far, objective=so_far.objective * unit, bound=so_far.bound * unit)
-            ),
             kept_columns=self._width,
         )
-        return self._search(self.lp, goal, solver)
+
+    def fixing(
+        self, of_x: Flags, x: Floats, of_y: Flags | None = None, decisions: Floats | None = None
+    ) -> "ScaledForm":
+        """With some of x fixed, and some of y in every scenario. Its bounds are no longer ours."""
+        fixed, values = np.zeros(len(self.lp.cost), dtype=bool), np.zeros(len(self.lp.cost))
+        fixed[: self._width], values[: self._width] = of_x, x / self._domain.x_unit
+        if of_y is not None and decisions is not None:
+            fixed[self._width :] = np.tile(of_y, len(decisions))
+            values[self._width :] = (np.round(decisions) / self._plans.decisions).ravel()
+        form, lp = copy.copy(self), self.lp
+        values = np.clip(values, lp.lower, lp.upper)
+        lower, upper = (np.where(fixed, values, side) for side in (lp.lower, lp.upper))
+        form.lp = lp._replace(lower=lower, upper=upper)
+        return form
+
+    def search(self, goal: MilpGoal) -> FormAnswer:
+        """To its end, on the user's solver if there is one."""
+        return self._search(self.lp, goal)
 
     def find_point(self) -> FormAnswer:
         """Any integer point, whatever it costs. The answer's bound means nothing."""
         goal = MilpGoal(kept_columns=self._width)
         return self._search(self.lp._replace(cost=0 * self.lp.cost), goal)
 
-    def _search(
-        self, lp: LinearProgram, goal: MilpGoal, solver: BranchAndBound | None = None
-    ) -> FormAnswer:
-        # A limit meets each rank at another place in its search.
-        run = self._run
-        found = run.team.from_root(solve_milp(lp, run, goal, milp_solver(run, solver)))
+    def integer_answer(self, found: SolverAnswer) -> FormAnswer:
+        """From a MILP solver's answer to `lp`."""
+        lp, z = self.lp, found.point
+        if z is not None:
+            assert lp.integer is not None and lp.grain is not None
+            found = replace(found, point=np.where(lp.integer, np.round(z / lp.grain) * lp.grain, z))
         return self._unscaled(found, integer=True)
+
+    def _search(self, lp: LinearProgram, goal: MilpGoal) -> FormAnswer:
+        return self.integer_answer(work.solve_counted(lp, self._run, goal, milp_solver(self._run)))
 
     def _unscaled(self, found: SolverAnswer, integer: bool) -> FormAnswer:
         domain, plans, z = self._domain, self._plans, found.point

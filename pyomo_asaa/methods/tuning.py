@@ -79,16 +79,21 @@ SUCCESS = 0.5
 # Steps that have grown this much without a lower bound suggest an unbounded problem.
 RUNAWAY = 2.0**8
 
-# --- The start, where LPs are large
-# A subsample's solve ends once so many passes together have gained less than `START_GAP`.
-START_PATIENCE = 8
-# The search starts from the answer for a subsample this many times smaller, which is found in the
-# same way.
-START_SHRINKING = 5
+# --- The ladder of subsamples
+# A whole problem takes most of its steps on subsamples, each so many times smaller than the next.
+CLOSE_SHRINKING = 6
+# The fewest scenarios in such a subsample.
+SMALLEST_CLOSE_RUNG = 50
+# They are solved to the problem's relative gap, but no further than this.
+CLOSE_GAP = 2e-5
+# Where LPs are large, the search starts from the answer for a subsample this many times smaller.
+ROUGH_SHRINKING = 5
 # The relative gap to which those subsamples are solved.
-START_GAP = 0.03
+ROUGH_GAP = 0.03
+# Such a solve also ends once so many passes together have gained less than that gap.
+ROUGH_PATIENCE = 8
 # The scenarios of the smallest subsample.
-SMALLEST_START = 2
+SMALLEST_RUNG = 2
 # With at most this much second-stage work for each first-stage variable, the search begins from
 # the plan for the mean scenario instead.
 MEAN_PLAN_WORK = 400
@@ -152,10 +157,6 @@ DUST = 1e-7
 INTERIOR_POINT_SIZE = 30_000
 # It is sure to end within a time limit that is this many times its predicted time.
 SURE_MARGIN = 3
-# With at least so many scenarios, a large integer form is preceded by the mean scenario's.
-SCENARIOS_FOR_MEAN_INCUMBENT = 10
-# The relative gap to which the mean scenario's form is solved.
-MEAN_INCUMBENT_GAP = 0.3
 # A MILP is solved to this share of the gap asked for, which leaves room for rounding.
 MILP_AIM = 0.99
 # So many nodes of a search tree count as one step.
@@ -164,20 +165,14 @@ NODES_PER_STEP = 25
 # --- Integer first stages
 # The MILP solvers' tolerances make the least provable gap this many times wider.
 INTEGER_RESOLUTION = 1e3
-# An implied bound is added if it is below this share of the capacity.
-TIGHTER_BOUND = 0.8
-# No implied bounds are added if they would add more numbers than this to the sample.
-IMPLIED_BOUND_CELLS = 50_000_000
 # The relaxation is solved to this share of the tolerance.
 RELAXATION_SHARE = 0.3
 # It is solved only to this share of its distance from the best integer point, if that is looser.
 RELAXATION_GAP = 0.002
-# It pauses after so many steps, for the log and the checkpoint.
-RELAXATION_STEPS = 10
-# A relaxed value this close to an integer is rounded to it.
-NEARLY_INTEGER = 0.02
-# Each step of a dive fixes this share of the fractional variables.
-DIVING_SHARE = 0.25
+# It goes on later if it is to blame for this share of the gap.
+RELAXATION_BLAME = 0.1
+# The tree on a relaxed second stage is solved to this share of its distance from the best plan.
+RELAXED_TREE_GAP = 0.01
 # A variable is fractional if it is further than this from an integer.
 FRACTIONAL = 1e-4
 # The lattice master blends the tenders that lie within so many steps of the best decision's.
@@ -192,6 +187,8 @@ LATTICE_PATIENCE = 4
 LATTICE_GAIN = 0.25
 # Its bound may lose this share of the gap allowed to the searches within the parts.
 LATTICE_SLACK = 0.1
+# The search for a whole point among a blend's ends after so many nodes.
+LATTICE_NODES = 50
 # Each such search ends after so many nodes, since its tenders may have no limits.
 PART_NODES = 1000
 # The tree drops nodes that cannot gain this share of the allowed gap.
@@ -208,17 +205,15 @@ CUT_ROUNDS_PER_NODE = 2
 WORTHWHILE_CUT = 0.1
 # A step lets the tree grow by this share.
 TREE_GROWTH = 0.05
-# The tree is reviewed at so many nodes, and whenever they have doubled.
-FIRST_REVIEW = 400
-# The tree has stalled if this share of the gap is left since the last review.
-STALLED_TREE = 0.7
-# A MILP that is tried in place of a stalled tree gets so many nodes to beat its bound.
-TRIAL_NODES = 50
+# But it adds no more nodes than these.
+MOST_NODES_PER_STEP = 200
 # The partition begins with so many clusters.
 FIRST_CLUSTERS = 4
+# The second stage's parts are pooled into at most so many groups, which are clustered apart.
+CLUSTERED_APART = 40
 # The clusters may multiply by this factor between two MILPs.
 CLUSTER_GROWTH = 1.6
-# Once the clusters outnumber this share of the scenarios, each scenario becomes one.
+# Once the clusters outnumber this share of the scenarios, the extensive form does as well.
 COMPLETE_PARTITION = 0.6
 # Clusters are not split once they understate the cost by less than this share of the tolerance.
 PARTITION_SHARE = 0.3
@@ -227,38 +222,80 @@ SPLIT_ITERATIONS = 8
 # A partition's MILP is solved to this share of the amount by which the partition understates the
 # cost.
 LOOSE_MILP = 0.5
-# Until the partition is complete, its MILP is solved no closer than this share of the whole gap.
+# A partition's MILP is solved no closer than this share of the whole gap.
 LOOSEST_MILP = 0.2
 # So many of that MILP's last solutions are tried on the sample.
 SOLUTIONS_TRIED = 5
 
-# --- The trial of methods
-# A rival gets its turn once this share of its predicted work has gone by.
-TRIAL_SHARE = 0.2
+# --- Integer second stages
+# A plan's cost is proved to this share of the gap allowed.
+PRICING_SHARE = 0.04
+# On a mere sample it is proved to this share, and the objective's interval allows for the rest.
+SAMPLED_PRICING_SHARE = 0.2
+# The relative gap that an analysis's costs must suit, where the user names none.
+ANALYSIS_GAP = 1e-5
+# Of the scenarios that rule out a plan, so many are kept.
+FAILURES_AT_ONCE = 4
+# The latest so many of those join every search on a few scenarios.
+HARD_SCENARIOS = 6
+# The best plan is moved right onto the cost's jumps if that LP has at most so many variables.
+SETTLED = 10_000
+
+# --- Turns. Work is here in the units of the counter `lp_work`, of which 7e8 are about a second.
+# A turn lasts this share of the work so far, within these limits.
+TURN_SHARE, SHORTEST_TURN, LONGEST_TURN = 0.15, 3e6, 5e8
+# With integers, the methods that begin work alone for so long.
+HEAD_START = 7e8
+# A rival may begin once this share of its forecast has gone by.
+RIVAL_PATIENCE = 0.2
 # The package's interior-point method waits for this share, since it is often a near match.
-INTERIOR_SHARE = 0.5
+INTERIOR_PATIENCE = 0.5
+# A MILP's root takes several times its LP, so an integer form waits for this multiple of that.
+INTEGER_FORM_PATIENCE = 3
+# A worker that begins leads until it has done this share of the work before it.
+TRIAL_SHARE = 0.4
+# The weight of a worker that trails, and the least share of those that only find plans.
+TRAILING = 0.1
+# Those have this share while they succeed.
+PLAN_SHARE = 0.5
+# They have up to this share while they narrow the gap faster than the others.
+LARGEST_PLAN_SHARE = 0.9
+# They succeed with a plan that is better by this share of the gap.
+GOOD_FIND = 0.02
+# While their plans narrow the gap by this share, the wait of a dear method begins anew.
+LEAP = 0.1
+# A leader works alone if it should need no more than so many times the work so far.
+FINISHING = 3
 # A decomposition takes at least about so many times the work of its first pass.
 FEWEST_PASSES = 3
-# The gap is reviewed whenever a method's work has grown by this factor.
+# The gap is reviewed whenever a worker's work has grown by this factor.
 REVIEW_SPACING = 1.2
 # Its trend is measured since this share of that work.
 TREND_FROM = 0.65
-# A method that has taken over keeps its turn for at least so many reviews.
-FEWEST_REVIEWS = 5
+# Gaps close faster towards the end, and passes get cheaper: by about this factor.
+SPEEDING_UP = 1.5
+# A search has stalled if the latter half of its work has left this share of the gap.
+STALLED = 0.8
+# Polishing may do this much more work than the solve itself.
+POLISHING_WORK = 3e8
+# So many plans are kept.
+POOL_SIZE = 8
+# So many things that workers have made for a stage are kept for later samples.
+THINGS_KEPT = 8
+
+# --- The choice of method
 # The level method is tried on so many scenarios, to see whether one cut a pass suffices.
 ONE_CUT_SCENARIOS = 50
 # One cut suffices if that trial closes its gap within so many steps.
 ONE_CUT_STEPS = 100
 # The relative gap that is expected before a search has named its own.
 USUAL_GAP = 1e-3
-
-# --- The choice of method
 # A continuous problem up to this size is solved directly as an extensive form.
 SMALL_FORM = 30_000
 # An integer problem up to this size is solved directly as an extensive form.
 SMALL_INTEGER_FORM = 60_000
-# Up to this size, an integer form takes over whole where larger ones are partitioned.
-LARGE_INTEGER_FORM = 600_000
+# With integer second stages and a narrow first stage, only one up to this size is.
+TINY_INTEGER_FORM = 5000
 # With more integer variables than this, the partition master comes before the tree.
 FEW_INTEGERS = 150
 # No larger extensive form is built unasked.

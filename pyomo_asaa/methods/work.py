@@ -9,11 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_asaa.methods import tuning
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.recourse.interior.lanes import LANES
 from pyomo_asaa.recourse.interior.pattern import FactorPattern
 from pyomo_asaa.recourse.interior.structure import Structure
+from pyomo_asaa.solvers.highs_milp import branch_and_bound
+from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, SolverAnswer, size_of
+from pyomo_asaa.solvers.milp import BranchAndBound, solve_milp
 from pyomo_asaa.support.deferred import sparse, sparse_linalg
 from pyomo_asaa.support.runtime import Run
 
@@ -61,6 +65,21 @@ def is_timely(run: Run, work: float) -> bool:
     return all(run.team.exchange(_SECONDS_PER_UNIT * work < run.remaining))
 
 
+def if_timely(run: Run, work: float) -> float:
+    """Or else inf, since a solve that the time limit cuts short gives nothing."""
+    return work if is_timely(run, work) else math.inf
+
+
+def solve_counted(
+    lp: LinearProgram, run: Run, goal: MilpGoal, solver: BranchAndBound = branch_and_bound
+) -> SolverAnswer:
+    """A MILP that every rank solves. A limit meets each at another place, so one answers."""
+    run.count_once("master_milps")
+    found = run.team.from_root(solve_milp(lp, run, goal, solver))
+    spend(run, found.work)
+    return found
+
+
 def of_step(sample: Sample, solved_lps: bool) -> float:
     """What a step takes beside its LPs: Python's own time, and adding up the scenarios' cuts."""
     numbers = sample.count * (len(sample.stage.random) + len(sample.stage.linked))
@@ -71,6 +90,10 @@ def of_master(pivots: int, rows: int, columns: int, cells: int) -> float:
     """A warm solve on the simplex. A pivot meets about as many rows as a row has cells."""
     length = cells / max(rows, 1)
     return 40 * cells + pivots * (5 * (rows + columns) + length * min(rows, length))
+
+
+def of_cold_master(lp: LinearProgram) -> float:
+    return 10 * STEP + _SIMPLEX * size_of(lp) / 2
 
 
 def of_projection(rows: int, columns: int) -> float:
@@ -91,8 +114,21 @@ def of_first_order(stage: SecondStage, count: int, relative_gap: float) -> float
     return of_iteration(stage, count) * _ITERATIONS / math.sqrt(relative_gap)
 
 
-def of_simplex(size: int) -> float:
-    return _SIMPLEX * size + 20 * STEP
+def of_form(size: int) -> float:
+    """The least that an extensive form's LP takes: on the simplex, or else an interior point."""
+    if size < tuning.INTERIOR_POINT_SIZE:
+        return _SIMPLEX * size + 20 * STEP
+    return of_sparse_interior(size)
+
+
+def of_root(stage: SecondStage) -> float:
+    """A round of cuts at a MILP's root, for each scenario."""
+    return _SIMPLEX * stage.work
+
+
+def of_node(cuts: int, columns: int) -> float:
+    """In the tree over the cuts, beside the cuts' own steps."""
+    return STEP + 30 * min(cuts, 4 * columns) * columns
 
 
 def of_interior_iteration(structure: Structure, count: int) -> float:

@@ -28,13 +28,17 @@ def round_inwards(lower: Floats, upper: Floats, steps: Floats, nearly: float = _
 
 
 class Relaxation:
-    """A second stage without integrality, in which `tickets <= 7.4` has become `tickets <= 7`."""
+    """A second stage without integrality, in which `tickets <= 7.4` has become `tickets <= 7`.
 
-    def __init__(self, first: FirstStage, stage: SecondStage) -> None:
+    If it is to stand for the stage `exactly`, then 6.999999 becomes 6 too.
+    """
+
+    def __init__(self, first: FirstStage, stage: SecondStage, exactly: bool = False) -> None:
+        self._nearly = _NEARLY if exactly else _CLEARLY
         steps = np.append(1.0 * stage.integer, _row_steps(first, stage))
         data = stage.data.copy()
         parts = stage.parts(data)
-        round_inwards(parts.lower, parts.upper, steps, _CLEARLY)
+        round_inwards(parts.lower, parts.upper, steps, self._nearly)
         self._stage = replace(stage, data=data, integer_names=frozenset())
         self._steps = [np.zeros(len(stage.random)) for _ in range(2)]
         for own, side in zip(self._steps, ("lower", "upper")):
@@ -44,8 +48,8 @@ class Relaxation:
         values = sample.values
         if any(steps.any() for steps in self._steps):
             values, unused = values.copy(), values.copy()
-            round_inwards(values, unused, self._steps[0], _CLEARLY)
-            round_inwards(unused, values, self._steps[1], _CLEARLY)
+            round_inwards(values, unused, self._steps[0], self._nearly)
+            round_inwards(unused, values, self._steps[1], self._nearly)
         return replace(sample, stage=self._stage, values=values)
 
 

@@ -29,7 +29,8 @@ class Reply:
     followed by a gradient. `cut` lies below the cost everywhere, and each of `feasibility_cuts`
     is at most zero wherever all scenarios are feasible. `outcomes` holds the costs of this rank's
     scenarios. `parts` splits `cut` by groups of scenarios and by independent parts of the second
-    stage, if the oracle was made to do so.
+    stage, if the oracle was made to do so. Where second stages are MILPs, an exact `value` is the
+    cost of some that were found, and better ones may save up to `doubt`.
     """
 
     value: float
@@ -40,6 +41,7 @@ class Reply:
     deviation: float = 0.0
     solved_lps: bool = True
     parts: PartCuts | None = None
+    doubt: float = 0.0
 
 
 class Solved(NamedTuple):

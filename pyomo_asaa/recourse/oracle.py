@@ -101,19 +101,20 @@ class Oracle:
             solved.cuts[:, blocks.slot_column >= 0]
             * self.scaling.x_unit[self.sample.stage.linked[columns]]
         )
-        costs, slopes = (
-            self.sample.gather(self._run.team, a) for a in (self._costs(solved), slopes)
-        )
-        return costs, slopes
+        return self.last_costs_by_part().sum(axis=1), self.sample.gather(self._run.team, slopes)
 
-    def costs_of(self, values: Floats, x: Floats) -> Floats:
-        """The costs at x of a few other scenarios, which every rank holds; inf if there is none."""
+    def last_costs_by_part(self) -> Floats:
+        """All ranks' scenarios in the last pass, a row each. It is inf if there is no optimum."""
+        return np.asarray(self.sample.gather(self._run.team, self._costs(self._solver.solved)))
+
+    def costs_by_part(self, values: Floats, x: Floats) -> Floats:
+        """The same at x for a few other scenarios, which every rank holds."""
         with self._run.counting_once():
             return self._costs(self._recourse.solver_for_rows(self._scaled, values, 0).solve(x))
 
     def _costs(self, solved: Solved) -> Floats:
-        costs = solved.cuts[:, self.blocks.starts[:-1]].sum(axis=1)
-        return np.where(solved.status == codes.OPTIMAL, costs * self.scaling.objective_unit, np.inf)
+        costs = solved.cuts[:, self.blocks.starts[:-1]] * self.scaling.objective_unit
+        return np.where((solved.status == codes.OPTIMAL)[:, None], costs, np.inf)
 
     def _estimate(self, sources: Sequence[CutSource], x: Floats, target: float) -> Reply | None:
         for source in sources if target < math.inf and self._was_feasible else ():

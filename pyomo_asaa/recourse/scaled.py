@@ -17,7 +17,8 @@ class ScaledStage:
     """Multiplying a sample's values by `value_scale` brings them into the units of `stage`.
 
     All samples of the stage share `seed`, a good basis to start from once one is known, and
-    `workspaces`, the compiled simplex's memory for each thread.
+    `workspaces`, the compiled simplex's memory for each thread. `long_search_score` is negative
+    once the compiled branch and bound has failed on most of the stage's hard MILPs.
     """
 
     def __init__(self, stage: SecondStage, scaling: Scaling, separate_cuts: bool = False) -> None:
@@ -26,6 +27,7 @@ class ScaledStage:
         self.scaling = scaling
         self.value_scale = factors[stage.random]
         self.blocks = find_blocks(stage, separate_cuts)
+        self.long_search_score = 0.0
         self.seed: Ints | None = None
         self.workspaces: dict[int, Workspace] = {}
 

@@ -3,8 +3,7 @@
 from collections import Counter
 from dataclasses import asdict, dataclass
 
-from pyomo_asaa.methods.choice import integer_recourse as integer_choice
-from pyomo_asaa.methods.choice.opening import choose
+from pyomo_asaa.methods.roster import describe
 from pyomo_asaa.model.entries import Kind
 from pyomo_asaa.model.program import Program
 from pyomo_asaa.model.ranges import coefficient_ranges
@@ -98,8 +97,7 @@ def summarise(program: Program, sample: Sample, run: Run, options: Options, exac
     """`sample` shows the second stage. `exact` says that all scenarios will be solved at once."""
     first, stage = program.first, sample.stage
     count = program.source.support if exact else None
-    describe = integer_choice.describe if stage.integer_names else choose
-    method = str(describe(first, stage, count or options.initial_sample, options, exact))
+    method = describe(first, stage, count or options.initial_sample, options, exact)
     first_names = set(first.names)
     random = {
         (_PARTS.get(kind) or ("T" if column in first_names else "W"), row, column)
@@ -123,6 +121,6 @@ def summarise(program: Program, sample: Sample, run: Run, options: Options, exac
         },
         random=dict(sorted(Counter(part for part, _, _ in random).items())),
         ranges=coefficient_ranges(first, stage, sample.representatives(run.team)),
-        method=method.replace("HiGHS", options.solver or "HiGHS"),
+        method=method,
         notes=(*program.notes, *filter(None, [program.caveat, program.observed * _OBSERVED])),
     )

@@ -8,11 +8,25 @@ import highspy
 import numpy as np
 
 from pyomo_asaa.solvers.highs import Highs
-from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer
+from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer, size_of
 from pyomo_asaa.solvers.ranges import within_range
 from pyomo_asaa.support.runtime import Run
 
 _FEASIBILITY_TOLERANCE = 1e-8
+# HiGHS tells no pivots in mid-search, but calls back at a steady rate. From one call to the next
+# it does this much work for each unit of the problem's size: at the root, and then in the tree.
+_ROOT_WORK, _TREE_WORK = 1500, 300
+# Those rates hold at this size, and grow with it to the second number's power.
+_MEASURED_SIZE, _GROWTH = 3000, 0.25
+# Even the smallest problem counts as one of the second size.
+_SETUP_WORK, _OVERHEAD = 3e6, 2000
+_WITHOUT_PROOF = {
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 
 
 def branch_and_bound(lp: LinearProgram, run: Run, goal: MilpGoal) -> SolverAnswer:
@@ -26,11 +40,13 @@ def branch_and_bound(lp: LinearProgram, run: Run, goal: MilpGoal) -> SolverAnswe
 
 
 def _search(lp: LinearProgram, run: Run, goal: MilpGoal, presolve: str) -> SolverAnswer:
-    solver, answer = Highs(lp, run, presolve=presolve), SolverAnswer()
+    solver, size = Highs(lp, run, presolve=presolve), _effective_size(lp)
+    answer = SolverAnswer(work=_SETUP_WORK + _TREE_WORK * size)
     solver.set_options(
         mip_feasibility_tolerance=_FEASIBILITY_TOLERANCE,
         mip_rel_gap=goal.relative_gap,
         mip_abs_gap=goal.absolute_gap,
+        **({} if goal.wants_proof else _WITHOUT_PROOF),
     )
     library = solver.library
     library.changeObjectiveOffset(goal.offset)
@@ -43,6 +59,7 @@ def _search(lp: LinearProgram, run: Run, goal: MilpGoal, presolve: str) -> Solve
 
     def look(event: Any) -> None:
         answer.nodes = event.data_out.mip_node_count
+        answer.work += (size + _OVERHEAD) * (_TREE_WORK if answer.nodes else _ROOT_WORK)
         if is_own_search:
             answer.bound = event.data_out.mip_dual_bound
         if goal.is_enough(answer):
@@ -62,6 +79,14 @@ def _search(lp: LinearProgram, run: Run, goal: MilpGoal, presolve: str) -> Solve
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
         answer.point, answer.objective = solver.values(), info.objective_function_value
     return answer
+
+
+def _effective_size(lp: LinearProgram) -> float:
+    """Presolve takes out more than the fixed integers: also much of what they switch."""
+    assert lp.integer is not None
+    free = (lp.lower < lp.upper)[lp.integer].mean() if lp.integer.any() else 1.0
+    size = size_of(lp) * (0.15 + 0.85 * free)
+    return float(size * max(size / _MEASURED_SIZE, 1.0) ** _GROWTH)
 
 
 def _offer_start(solver: Highs, lp: LinearProgram, goal: MilpGoal) -> bool:

@@ -41,7 +41,8 @@ class SolverAnswer:
     """`point` has been checked against the rows, and costs `objective`. `bound` is proved.
 
     An LP's answer has the rows' `duals`. A MILP's has `candidates`: the first columns of the
-    solver's improving points in order, which nobody has checked.
+    solver's improving points in order, which nobody has checked. Its `work` is an estimate in
+    the units of the counter `lp_work`, and is the same in every run.
     """
 
     outcome: Outcome = Outcome.UNKNOWN
@@ -51,6 +52,7 @@ class SolverAnswer:
     duals: Floats | None = None
     candidates: list[Floats] = field(default_factory=list)
     nodes: int = 0
+    work: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class MilpGoal:
         start: A feasible point's first columns.
         is_enough: Sees the objective, the bound and the nodes so far, and may end the search.
         kept_columns: The length of the answer's candidates.
+        wants_proof: If not, the solver should spend its time on finding points.
     """
 
     relative_gap: float = 0.0
@@ -72,10 +75,16 @@ class MilpGoal:
     start: Floats | None = None
     is_enough: Callable[[SolverAnswer], bool] = lambda answer: False
     kept_columns: int = 0
+    wants_proof: bool = True
 
     def gap_at(self, objective: float) -> float:
         relative = self.relative_gap * abs(objective) if math.isfinite(objective) else 0.0
         return max(self.absolute_gap, relative)
+
+
+def size_of(lp: LinearProgram) -> int:
+    """As `SecondStage.work` measures a stage."""
+    return int(lp.matrix.size + len(lp.cost) + 4 * len(lp.row_lower) + 20)
 
 
 def homogeneous(bounds: Floats) -> Floats:

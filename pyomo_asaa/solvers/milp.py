@@ -15,7 +15,7 @@ import numpy as np
 
 from pyomo_asaa.solvers import big_m, counts, highs_milp
 from pyomo_asaa.solvers.checks import ROUNDING, dearest_prices, excess, is_feasible
-from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer
+from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer, size_of
 from pyomo_asaa.solvers.lp import ACCURACY, TOLERANCE, solve_lp
 from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.deferred import sparse
@@ -27,6 +27,8 @@ BranchAndBound = Callable[[LinearProgram, Run, MilpGoal], SolverAnswer]
 
 # A tree's bound may pass the cost of a checked point by this share before it counts as wrong.
 _OVERSHOOT = 1e-7
+# The work of an LP, for each unit of its size.
+_LP_WORK = 3000
 
 
 def solve_milp(
@@ -125,17 +127,22 @@ class _Search:
         if not (self._plain & (safe.lower < safe.upper)).any():
             found = solve_lp(big_m.with_integers_at(safe, safe.lower, self._plain), self._run)
             best.nodes += 1
+            best.work += _LP_WORK * size_of(safe)
             return replace(found, bound=found.bound + goal.offset)
-        rest = self._bound_of_the_rest()
+        rest = min(self._bound_of_the_rest(), best.objective, goal.ceiling)
 
         def is_enough(so_far: SolverAnswer) -> bool:
-            whole = replace(so_far, bound=min(so_far.bound, rest), nodes=best.nodes + so_far.nodes)
+            # A solver that finds nothing below the ceiling is not taken at its word yet.
+            bound = min(so_far.bound, rest) if so_far.bound < math.inf else -math.inf
+            nodes, work = best.nodes + so_far.nodes, best.work + so_far.work
+            whole = replace(so_far, bound=bound, nodes=nodes, work=work)
             # The solver's objective is no checked one, and must not end the search unless it is.
             return goal.is_enough(whole if best.nodes == 0 else replace(whole, objective=math.inf))
 
         own_goal = replace(goal, is_enough=is_enough, start=None if best.nodes else goal.start)
         found = self._solver(safe._replace(integer=self._plain), self._run, own_goal)
         best.nodes += max(found.nodes, 1)
+        best.work += found.work
         best.candidates += found.candidates
         return found
 

@@ -36,6 +36,20 @@ class _Inequalities(NamedTuple):
         return np.where(others_open, outwards * np.inf, room[self.rows] + terms) / self.cells
 
 
+def implied_bounds(lp: LinearProgram) -> tuple[Floats, Floats]:
+    """They hold at every feasible point. If the rows conflict, the LP's own are returned."""
+    rows = _one_sided(lp.matrix, lp.row_lower, lp.row_upper)
+    lower, upper = lp.lower.copy(), lp.upper.copy()
+    for _ in range(_MOST_ROUNDS):
+        before = upper - lower
+        _imply(rows, lower, upper)
+        if (lower > upper).any():
+            return lp.lower.copy(), lp.upper.copy()
+        if not (upper - lower < before / 2).any():
+            break
+    return lower, upper
+
+
 def needed_bounds(lp: LinearProgram, ceiling: float) -> tuple[Floats, Floats]:
     """They hold together at some optimum, if the optimum is at most `ceiling`."""
     own = _one_sided(lp.matrix, lp.row_lower, lp.row_upper)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
-from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer
+from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer, size_of
 from pyomo_asaa.solvers.scip import state_problem
 from pyomo_asaa.support.runtime import Run
 
@@ -32,6 +32,8 @@ _OUTCOMES = {
 # The search pauses for a look at the goal whenever its nodes have grown by this factor.
 _GROWTH = 1.2
 _SECONDS_BETWEEN_LOOKS = 0.05
+# The work of the root, of a node and of a pivot, for each unit of the problem's size.
+_ROOT_WORK, _NODE_WORK, _PIVOT_WORK, _OVERHEAD = 12_000, 200, 10, 1500
 
 
 def branch_and_bound(lp: LinearProgram, run: Run, goal: MilpGoal) -> SolverAnswer:
@@ -57,6 +59,8 @@ def branch_and_bound(lp: LinearProgram, run: Run, goal: MilpGoal) -> SolverAnswe
         if answer.outcome not in (Outcome.OPTIMAL, Outcome.STOPPED):
             return answer
         answer.nodes, bound = scip.getNTotalNodes(), scip.getDualbound()
+        steps = _NODE_WORK * answer.nodes + _PIVOT_WORK * scip.getNLPIterations()
+        answer.work = (size_of(lp) + _OVERHEAD) * (_ROOT_WORK + steps)
         answer.bound = -math.inf if scip.isInfinity(abs(bound)) else bound
         if scip.getNSols():
             best = scip.getBestSol()

@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 class Stop(Exception):
-    """A limit was reached. Its one argument is the status to report."""
+    """A limit was reached. Its arguments are the status to report, and perhaps a message."""
 
 
 def available_cores() -> int:

@@ -1,5 +1,6 @@
 """What every part of one run shares: workers, the clock and the tallies."""
 
+import copy
 import math
 import signal
 import threading
@@ -8,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo_asaa.errors import ModelError
 from pyomo_asaa.support.parallel import Stop, Team, Threads, available_cores, serial_blas
@@ -17,6 +18,15 @@ from pyomo_asaa.support.parallel import Stop, Team, Threads, available_cores, se
 _OVERTIME = 0.04
 # From this share of a time limit on, a decision with its cost and a bound come before all else.
 _PRESSED = 0.25
+
+
+class Standing(NamedTuple):
+    """How far the search on a sample has come, in the minimising sense, and who is at work."""
+
+    plan: float = math.inf
+    bound: float = -math.inf
+    worker: str = "preparing"
+    scenarios: int = 0
 
 
 class Run:
@@ -33,7 +43,10 @@ class Run:
         # The user's own solver, if any. `solvers/outside.py` knows its type.
         self.outside_solver: Any = None
         self.on_choice: Callable[[str], None] = lambda reason: None
-        self.before_pass: Callable[[], None] = lambda: None
+        self.on_better_plan: Callable[[], None] = lambda: None
+        self.standing = Standing()
+        self._thread, self._phase_began = threading.get_ident(), 0.0
+        self._phases: list[str] = []
         self._started = time.perf_counter()
         self._time_limit = math.inf if time_limit is None else time_limit
         self._uncounted = 0.0
@@ -75,20 +88,42 @@ class Run:
 
     @contextmanager
     def timed(self, phase: str) -> Iterator[None]:
-        started = time.perf_counter()
+        """Each second counts once: for the innermost phase, on the thread that made the run."""
+        if threading.get_ident() != self._thread:
+            yield
+            return
+        self._end_stretch()
+        self._phases.append(phase)
         try:
             yield
         finally:
-            self.timings[phase] += time.perf_counter() - started
+            self._end_stretch()
+            self._phases.pop()
 
-    @contextmanager
-    def watched(self, watch: Callable[[], None]) -> Iterator[None]:
-        """A block in which `watch` is called before every pass of every method."""
-        outer, self.before_pass = self.before_pass, watch
-        try:
-            yield
-        finally:
-            self.before_pass = outer
+    def _end_stretch(self) -> None:
+        now = time.perf_counter()
+        if self._phases:
+            self.timings[self._phases[-1]] += now - self._phase_began
+        self._phase_began = now
+
+    def all_timings(self) -> dict[str, float]:
+        """With their "total", which is the time so far."""
+        total = self.elapsed
+        other = max(total - sum(self.timings.values()), 0.0)
+        return {**self.timings, "other": other, "total": total}
+
+    def aside(self) -> "Run":
+        """For a solve on another thread. It has the same deadline, and shares nothing else."""
+        own = copy.copy(self)
+        own.counters, own.on_progress = Counter(), lambda activity: None
+        own._overtimes, own._overtime_lock = 0, threading.Lock()
+        return own
+
+    def interrupt(self, at_once: bool = False) -> None:
+        """As Ctrl-C does. `at_once` leaves no overtime either."""
+        self._interrupted = True
+        if at_once:
+            self._time_limit = self._regular_limit = 0.0
 
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:

@@ -1,34 +1,65 @@
-"""Each inner method, with the options and the constants that force it on a tiny problem."""
+"""Each worker, with the options and the constants that force it on a tiny problem."""
 
+import random
 from contextlib import contextmanager
 
 import pytest
 
+from pyomo_asaa.methods import roster
 from pyomo_asaa.methods import tuning as methods
-from pyomo_asaa.methods.choice.opening import Choice
-from pyomo_asaa.methods.choice.trial import Overtaken, Trial
+from pyomo_asaa.methods.extensive.first_order import FirstOrder
+from pyomo_asaa.methods.extensive.interior import InteriorMethod
+from pyomo_asaa.methods.integer.partition import Partitions
+from pyomo_asaa.methods.rota import Rota
+
+_ONE_STEP_TURNS = {"SMALL_FORM": 0, "SHORTEST_TURN": 1, "TURN_SHARE": 0}
+_ANY_CONTINUOUS = {"suits": classmethod(lambda kind, state: not state.has_integers)}
+_usual_next = Rota.next
 
 
-def changing_to(*names, after, at_once=False):
-    """The constants with which each of these methods takes over, after so many more passes.
+def _schedule(choose):
+    """The constants with which `choose(rota, ready accounts)` may overrule the rota."""
 
-    With `at_once`, those before the first decision count too.
+    def next_turn(rota):
+        usual = _usual_next(rota)
+        ready = [account for account in rota.accounts if rota._is_ready(account)]
+        chosen = (usual and choose(rota, ready)) or usual
+        if chosen is not usual and chosen.worker.proves:
+            rota.leader = chosen
+        return chosen
+
+    return {methods: _ONE_STEP_TURNS, FirstOrder: _ANY_CONTINUOUS, Rota: {"next": next_turn}}
+
+
+def changing_to(*kinds, after, at_once=False):
+    """Each of these workers takes over after so many more steps, and goes on while it can.
+
+    With `at_once`, the steps before the first decision count too.
     """
 
-    def review(trial, tolerance):
-        trial.reviews = getattr(trial, "reviews", 0) + (at_once or trial.method.best is not None)
-        turn, rest = divmod(trial.reviews, after)
-        if rest == 0 and 0 < turn <= len(names) and getattr(trial, "turn", 0) < turn:
-            others = {other.name: other for other in (*trial._rivals, *trial._turns)}
-            trial.turn = turn
-            trial._hand_to(others[names[turn - 1]])
-            raise Overtaken
+    def choose(rota, ready):
+        rota.turns = getattr(rota, "turns", 0) + (at_once or rota._state.best is not None)
+        number = min(rota.turns // after, len(kinds))
+        return next(
+            (own for own in ready if number and type(own.worker) is kinds[number - 1]), None
+        )
 
-    return {
-        methods: {"SMALL_FORM": 0},
-        Choice: {"has_dear_master": True},
-        Trial: {"review": review},
-    }
+    return _schedule(choose)
+
+
+def at_random(seed):
+    """Every step goes to any worker that is ready."""
+    rng = random.Random(seed)
+    return _schedule(lambda rota, ready: rng.choice(ready))
+
+
+def without(*kinds):
+    return {roster: {"WORKERS": [kind for kind in roster.WORKERS if kind not in kinds]}}
+
+
+def together(*changes):
+    modules = dict.fromkeys(module for change in changes for module in change)
+    return {own: {k: v for c in changes for k, v in c.get(own, {}).items()} for own in modules}
 
 
 CONTINUOUS_PATHS = {
@@ -36,11 +67,8 @@ CONTINUOUS_PATHS = {
     "HiPO": ({"method": "extensive"}, {methods: {"INTERIOR_POINT_SIZE": 0}}),
     "level": ({}, {}),
     "trust region": ({}, {methods: {"DEAR_ROWS": 0}}),
-    "first order": ({"method": "auto"}, changing_to("the first-order method", after=1)),
-    "own interior point": (
-        {"method": "auto"},
-        changing_to("the interior-point method", after=1, at_once=True),
-    ),
+    "first order": ({"method": "auto"}, changing_to(FirstOrder, after=1)),
+    "own interior point": ({"method": "auto"}, changing_to(InteriorMethod, after=1, at_once=True)),
     "cuts by part": ({}, {methods: {"NARROW": 0, "WIDEST_PART": 1}}),
     "parts on HiGHS": ({"oracle": "highs"}, {methods: {"NARROW": 0, "WIDEST_PART": 1}}),
 }
@@ -52,7 +80,7 @@ INTEGER_PATHS = {
         {},
         {methods: {"NARROW": 0, "WIDEST_PART": 1, "LATTICE_POINTS": 1}},
     ),
-    "partition": ({}, {methods: {"FEW_INTEGERS": 0, "FIRST_CLUSTERS": 1}}),
+    "partition": ({}, together(changing_to(Partitions, after=1), {methods: {"FIRST_CLUSTERS": 1}})),
 }
 
 

@@ -6,37 +6,32 @@ import numpy as np
 import pytest
 
 import pyomo_asaa as asaa
+from forced_paths import at_random, changing_to, forced, together, without
 from integer_problems import FIRST_STAGES, ROUTES, random_spec
 from pyomo_asaa.drivers import solving
 from pyomo_asaa.methods import tuning
+from pyomo_asaa.methods.extensive.integer import IntegerForm, SmallIntegerForm
 from pyomo_asaa.methods.integer import settings
 from pyomo_asaa.recourse.integer import tuning as milp_tuning
 
 # Each has its options, and the constants that force it on.
+_BOXES = {settings: {"FEWEST_SCENARIOS": (0, 0, 0)}}
 PATHS = {
-    "auto": ({}, {}),
+    "auto": ({"method": "auto"}, {}),
     "the extensive form": ({"method": "extensive"}, {}),
-    "the extensive form on HiGHS": ({"method": "extensive"}, {(settings, "SMALL_FORM"): 0}),
-    "decomposed": ({"method": "benders"}, {}),
-    "every MILP on HiGHS": ({"method": "benders", "oracle": "highs"}, {}),
-    "the long search": ({"method": "benders"}, {(milp_tuning, "QUICK_WORK"): -1}),
-    "searches cut short": (
-        {"method": "benders"},
-        {(milp_tuning, "QUICK_WORK"): 300, (milp_tuning, "LONG_WORK"): 600},
-    ),
-    "cells": ({"method": "benders"}, {(settings, "FEWEST_SCENARIOS"): (0, 0, 0)}),
-    "cells on HiGHS": (
-        {"method": "benders", "oracle": "highs"},
-        {(settings, "FEWEST_SCENARIOS"): (0, 0, 0), (settings, "MOST_CELLS"): 3},
-    ),
+    "the extensive form on HiGHS": ({"method": "extensive"}, without(SmallIntegerForm)),
+    "decomposed": ({}, {}),
+    "every MILP on HiGHS": ({"oracle": "highs"}, {}),
+    "the long search": ({}, {milp_tuning: {"QUICK_WORK": -1}}),
+    "searches cut short": ({}, {milp_tuning: {"QUICK_WORK": 300, "LONG_WORK": 600}}),
+    "no second stages kept": ({}, {milp_tuning: {"DECISIONS_KEPT": 0}}),
+    "boxes": ({}, _BOXES),
+    "boxes on HiGHS": ({"oracle": "highs"}, together(_BOXES, {settings: {"MOST_CELLS": 3}})),
     "a stalled tree": (
-        {"method": "benders"},
-        {
-            (settings, "LEAST_FORM_WORK"): -1e9,
-            (tuning, "NODES_PER_STEP"): 1,
-            (tuning, "STALLED_TREE"): 0.0,
-        },
+        {},
+        together(changing_to(IntegerForm, after=12), {tuning: {"NODES_PER_STEP": 1}}),
     ),
+    "any worker at each step": None,
 }
 
 
@@ -44,10 +39,9 @@ def check(seed, path, hard_numbers=False, **options):
     rng = np.random.default_rng(seed)
     spec = random_spec(rng, rng.choice(FIRST_STAGES), hard_numbers)
     problem, truth = ROUTES[rng.integers(len(ROUTES))](spec), spec.optimum()
-    options = {**PATHS[path][0], "threads": 1, **options}
-    with pytest.MonkeyPatch.context() as patch:
-        for (module, name), value in PATHS[path][1].items():
-            patch.setattr(module, name, value)
+    chosen = PATHS[path] or ({}, together(at_random(seed), _BOXES))
+    with forced(chosen) as own, pytest.MonkeyPatch.context() as patch:
+        options = {**own, "threads": 1, **options}
         if truth == math.inf:
             patch.setattr(solving, "explain", lambda *_: None)  # it is slow, and tested elsewhere
             with pytest.raises(asaa.InfeasibleError):

@@ -10,11 +10,11 @@ from scipy import stats
 import pyomo_asaa as asaa
 from common import newsvendor, newsvendor_gap, shops
 from forced_paths import CONTINUOUS_PATHS, INTEGER_PATHS, forced
-from pyomo_asaa.methods import audited
 from pyomo_asaa.methods.audit import AuditFailure
+from pyomo_asaa.methods.continuous.search import CutSearch
 from pyomo_asaa.methods.masters.cuts import CutModel
 from pyomo_asaa.methods.scaled_form import ScaledForm
-from pyomo_asaa.methods.search import CutSearch
+from pyomo_asaa.methods.scheduler import Scheduler
 from pyomo_asaa.solvers import highs_milp
 
 
@@ -29,20 +29,20 @@ def plant():
     return asaa.declare(m, first_stage=[m.build, m.size], random={"demand": [1, 2, 3]}), 53
 
 
-def understate_the_cost(method):
-    method.best = method.best._replace(value=method.best.value - 5)
+def understate_the_cost(point, bound):
+    return point._replace(value=point.value - 5), bound
 
 
-def move_the_point(method):
-    method.best = method.best._replace(x=method.best.x * [1, 0.5])
+def move_the_point(point, bound):
+    return point._replace(x=point.x * [1, 0.5]), bound
 
 
-def break_a_row(method):
-    method.best = method.best._replace(x=method.best.x * [-1e-3, 1])
+def break_a_row(point, bound):
+    return point._replace(x=point.x * [-1e-3, 1]), bound
 
 
-def overstate_the_bound(method):
-    method.lower = method.best.value + 5
+def overstate_the_bound(point, bound):
+    return point, point.value + 5
 
 
 FAULTS = understate_the_cost, move_the_point, break_a_row, overstate_the_bound
@@ -53,16 +53,19 @@ CASES = [
 
 
 def inject(monkeypatch, fault, times):
-    """The fault strikes when a method has closed its gap, just before the audit."""
-    audit, struck = audited.AuditedMethod._audit, []
+    """The fault strikes a worker that has just closed the gap, which hands in its answer again."""
+    step, struck = Scheduler._step, []
 
-    def spoiled(self, cost):
-        best = self.method.best
-        if len(struck) < times and best and abs(best.value - self.lower) < 1e-3:
-            struck.append(fault(self.method))
-        audit(self, cost)
+    def spoiled(self, account):
+        goes_on, state = step(self, account), self.state
+        if len(struck) < times and abs(state.gap) < 1e-3:
+            point, bound = fault(state.best, state.lower)
+            struck.append(point)
+            state.offer(point, slack=1.0)
+            state.raise_bound(bound, type(account.worker))
+        return goes_on
 
-    monkeypatch.setattr(audited.AuditedMethod, "_audit", spoiled)
+    monkeypatch.setattr(Scheduler, "_step", spoiled)
     return struck
 
 
@@ -95,7 +98,7 @@ def test_an_inaccurate_cut_is_repaired(monkeypatch, late):
 
     def spoil(method):
         method.model.add_cut(np.array([method.best.reply.value + 1000, 0.0]))
-        polish(method)
+        return polish(method)
 
     if late:
         monkeypatch.setattr(CutSearch, "try_vertex", spoil)
@@ -117,14 +120,14 @@ def test_the_batches_of_a_confirmation_are_audited(monkeypatch):
 
 @pytest.mark.parametrize(("analysis", "truth"), [(asaa.vss, 97 / 3), (asaa.evpi, 1)])
 def test_what_an_analysis_solves_is_audited(monkeypatch, analysis, truth):
-    (problem, _), solve = plant(), ScaledForm.solve_integer
+    (problem, _), solve = plant(), ScaledForm.search
     result = asaa.solve_exact(problem)
 
     def leaky(*arguments):
         found = solve(*arguments)
         return found._replace(x=found.x * [0, 1], objective=found.objective - 50)
 
-    monkeypatch.setattr(ScaledForm, "solve_integer", leaky)
+    monkeypatch.setattr(ScaledForm, "search", leaky)
     assert analysis(problem, result).value == pytest.approx(truth)
 
 

@@ -13,7 +13,7 @@ from common import arrays_of
 from forced_paths import INTEGER_PATHS, forced
 from pyomo_asaa.methods import tuning
 from pyomo_asaa.methods.domain import Domain
-from pyomo_asaa.methods.integer.lattice import LatticeMaster
+from pyomo_asaa.methods.integer.lattice_master import LatticeMaster
 from pyomo_asaa.methods.integer.tenders import whole_tenders
 from pyomo_asaa.model.blocks import find_blocks
 

@@ -11,11 +11,9 @@ import pyomo_asaa as asaa
 from benchmarks.problems import planning_models
 from common import newsvendor, newsvendor_gap, shops, textbook_farm
 from pyomo_asaa.methods import tuning
-from pyomo_asaa.methods.continuous.level import LevelMethod
 from pyomo_asaa.methods.continuous.trust_region import TrustRegionMethod
 from pyomo_asaa.methods.engine import Engine
-from pyomo_asaa.methods.extensive.highs_method import ExtensiveMethod
-from pyomo_asaa.methods.integer.method import IntegerMethod
+from pyomo_asaa.methods.extensive.integer import IntegerForm
 from pyomo_asaa.options import resolve
 from pyomo_asaa.recourse.oracle import Oracle
 from pyomo_asaa.support.parallel import Stop
@@ -35,9 +33,9 @@ def with_optimum(model):
 
 
 CASES = {
-    LevelMethod: lambda: shops(8, 40),
-    TrustRegionMethod: lambda: shops(60, 40),
-    IntegerMethod: lambda: with_optimum(planning_models.fixed_charge(7, 5, 6)),
+    "level": lambda: shops(8, 40),
+    "trust region": lambda: shops(60, 40),
+    "integer": lambda: with_optimum(planning_models.fixed_charge(7, 5, 6)),
 }
 
 
@@ -45,7 +43,7 @@ CASES = {
 def test_the_bounds_hold_and_tighten_at_every_step(kind):
     problem, optimum = CASES[kind]()
     method, bounds, slack = method_for(problem, method="benders"), [], 1e-7 * abs(optimum)
-    assert type(method.method) is kind
+    assert isinstance(method.state.relaxation, TrustRegionMethod) == (kind == "trust region")
     while method.best.value - method.lower > 1e-5 * abs(optimum):
         method.minimise(lambda point: 1e-5 * abs(optimum), most_steps=1)
         bounds.append((method.lower, method.best.value))
@@ -78,7 +76,7 @@ def test_the_extensive_form_serves_a_sample_too():
     problem, optimum = shops(5, 10)
     method = method_for(problem, method="extensive")
     best = method.minimise(lambda point: 1e-6)
-    assert type(method.method) is ExtensiveMethod
+    assert method.state.run.counters["extensive_forms"] == 1
     assert (method.lower, best.value) == pytest.approx((optimum, optimum))
     assert len(best.reply.outcomes) == 10
 
@@ -131,7 +129,7 @@ def test_a_small_problem_needs_no_kernel(monkeypatch):
 @pytest.mark.parametrize("few_integers", [0, 100])
 @pytest.mark.parametrize("looks", [12, 40, 90])
 def test_a_limit_leaves_an_integer_decision_and_a_true_bound(monkeypatch, few_integers, looks):
-    problem, optimum = CASES[IntegerMethod]()
+    problem, optimum = CASES["integer"]()
     problem, clock = asaa.as_problem(problem), iter(range(looks))
 
     def check(run):
@@ -200,7 +198,7 @@ def test_a_stop_before_the_first_full_pass_returns_the_subsamples_plan(monkeypat
 def test_a_stop_before_the_milp_finds_anything_leaves_a_decision_and_a_bound(monkeypatch):
     problem, optimum = with_optimum(asaa.as_problem(planning_models.staffing(1, 6, 12)))
     monkeypatch.setattr(tuning, "SMALL_INTEGER_FORM", 0)
-    monkeypatch.setattr(ExtensiveMethod, "_solve", stop)
+    monkeypatch.setattr(IntegerForm, "steps", stop)
     result = asaa.solve_exact(problem, method="extensive")
     assert asaa.evaluate(problem, result).mean == pytest.approx(result.objective)
     assert -math.inf < result.objective - result.gap_bound <= optimum < result.objective

@@ -8,9 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyomo_asaa as asaa
-from forced_paths import CONTINUOUS_PATHS, INTEGER_PATHS, changing_to, forced
+from forced_paths import CONTINUOUS_PATHS, INTEGER_PATHS, at_random, changing_to, forced, together
 from pyomo_asaa.methods import tuning as methods
 from pyomo_asaa.methods import work
+from pyomo_asaa.methods.extensive.first_order import FirstOrder
+from pyomo_asaa.methods.extensive.interior import InteriorMethod
+from pyomo_asaa.methods.extensive.linear import LinearForm
+from pyomo_asaa.methods.relaxation import Descent
 from pyomo_asaa.model import tuning as model
 from pyomo_asaa.recourse import tuning as recourse
 from pyomo_asaa.recourse.simplex import tuning as simplex
@@ -19,8 +23,6 @@ from random_problems import extensive_optimum, random_spec
 from random_statements import with_creator, with_params, with_smps
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_asaa.AsaaWarning")
-BENDERS, EXTENSIVE = "Benders decomposition", "the extensive form"
-FIRST_ORDER, INTERIOR = "the first-order method", "the interior-point method"
 seeds = st.integers(0, 2**32)
 
 
@@ -49,9 +51,9 @@ PATHS = {
         {"method": "extensive"},
         {methods: {"INTERIOR_POINT_SIZE": 0}, work: {"_IPX_MULTIPLE": 0}},
     ),
-    "a change to the extensive form": ({"method": "auto"}, changing_to(EXTENSIVE, after=2)),
-    "a change to the interior point": ({"method": "auto"}, changing_to(INTERIOR, after=2)),
-    "three changes": ({"method": "auto"}, changing_to(FIRST_ORDER, BENDERS, EXTENSIVE, after=1)),
+    "a change to the extensive form": ({"method": "auto"}, changing_to(LinearForm, after=2)),
+    "a change to the interior point": ({"method": "auto"}, changing_to(InteriorMethod, after=2)),
+    "three changes": ({"method": "auto"}, changing_to(FirstOrder, Descent, LinearForm, after=1)),
     "near a time limit": ({}, {Run: {"is_pressed": lambda run: True}, methods: {"DEAR_ROWS": 0}}),
     "large LPs": (
         {},
@@ -82,6 +84,14 @@ def test_each_continuous_path_agrees(path, tmp_path, seed, pieces):
 def test_each_integer_path_agrees(path, tmp_path, seed, pieces, fixed):
     traits = {"integers": 1.0, "pieces": pieces, "fixed_recourse": fixed}
     check_path(INTEGER_PATHS[path], seed, tmp_path, **traits)
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(seed=seeds, pieces=st.integers(1, 3), integers=st.sampled_from([0.0, 1.0, 1.0]))
+def test_any_schedule_agrees(tmp_path, seed, pieces, integers):
+    small = {"SMALL_INTEGER_FORM": 0, "FIRST_CLUSTERS": 1, "NARROW": 100 * (seed % 2)}
+    path = {"method": "auto"}, together(at_random(seed), {methods: small})
+    check_path(path, seed, tmp_path, integers=integers, pieces=pieces)
 
 
 @pytest.mark.parametrize("statement", [with_params, with_creator, with_smps])

@@ -13,10 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_asaa.methods import tuning
+from pyomo_asaa.methods.continuous.search import CutSearch, Progress
 from pyomo_asaa.methods.domain import Domain
-from pyomo_asaa.methods.interface import Incumbent, Tolerance
+from pyomo_asaa.methods.interface import Incumbent, Steps, Tolerance
 from pyomo_asaa.methods.masters.projection import Projection
-from pyomo_asaa.methods.search import CutSearch, Progress
 from pyomo_asaa.recourse.interface import Reply
 from pyomo_asaa.recourse.oracle import Oracle
 from pyomo_asaa.support.arrays import Floats
@@ -45,14 +45,9 @@ class _Descent:
 
 class LevelMethod(CutSearch):
     def __init__(
-        self,
-        domain: Domain,
-        oracle: Oracle,
-        run: Run,
-        guess: Callable[[], Floats] | None = None,
-        settings: LevelSettings | None = None,
+        self, domain: Domain, oracle: Oracle, run: Run, settings: LevelSettings | None = None
     ) -> None:
-        super().__init__(domain, oracle, run, guess)
+        super().__init__(domain, oracle, run)
         self._settings = settings or LevelSettings()
         self._descent: _Descent | None = None
 
@@ -60,23 +55,18 @@ class LevelMethod(CutSearch):
     def _projection(self) -> Projection:
         return Projection(self.model, self._run)
 
-    def minimise(
-        self,
-        tolerance: Tolerance,
-        depth: float | None = None,
-        cutoff: float = -math.inf,
-        most_steps: float = math.inf,
-    ) -> Incumbent:
+    def descent(self, tolerance: Tolerance, depth: float | None = None) -> Steps:
         best = self.best
         assert best is not None
         if self._descent is None:
             depth = depth or self._first_depth(best)
-            self._descent = _Descent(self._ask, True, best, depth, Progress(self._patience))
-            if self.oracle.has_pool:
+            self._descent = _Descent(self.ask, True, best, depth, Progress(self.patience))
+            if self.oracle.has_pool and self._parent is None:
                 self._descend_on_pool(best, depth, tolerance(best))
-        self._descent.best = best
-        self._descend(self._descent, tolerance, cutoff, most_steps)
-        return self._descent.best
+        yield from self._descend(self._descent, tolerance)
+
+    def _another(self, domain: Domain) -> "LevelMethod":
+        return LevelMethod(domain, self.oracle, self._run, self._settings)
 
     def _nearest(self, near: Floats) -> Floats:
         """In the distance that the steps use, where DAQP finds the point."""
@@ -95,19 +85,21 @@ class LevelMethod(CutSearch):
         def ask(x: Floats, target: float) -> Reply:
             return replace(self.oracle.ask_pool(x), exact=True)
 
-        pooled = self._learn(start.x, self.oracle.ask_pool(start.x))
-        descent = _Descent(ask, False, pooled, depth, Progress(self._patience))
-        self._descend(descent, lambda _: allowed, -math.inf, tuning.POOL_STEPS)
+        pooled = self.learn(start.x, self.oracle.ask_pool(start.x))
+        descent = _Descent(ask, False, pooled, depth, Progress(self.patience))
+        end = self.iterations + tuning.POOL_STEPS
+        for _ in self._descend(descent, lambda _: allowed):
+            if self.iterations >= end:
+                return
 
-    def _descend(
-        self, descent: _Descent, tolerance: Tolerance, cutoff: float, most_steps: float
-    ) -> None:
-        end = self.iterations + most_steps
+    def _descend(self, descent: _Descent, tolerance: Tolerance) -> Steps:
         if descent.runaway_depth is None:
             descent.runaway_depth = tuning.RUNAWAY * max(descent.depth, tolerance(descent.best))
         self._recent.clear()
-        while self.iterations < end and descent.best.value >= cutoff:
+        while True:
             self._run.check()
+            if descent.is_real and self.best is not None:  # another worker may have moved it
+                descent.best = self.best
             allowed, gap = self._allowed(tolerance, descent.best), descent.best.value - self.lower
             if gap <= allowed:
                 return
@@ -116,12 +108,13 @@ class LevelMethod(CutSearch):
             if runs_away and not descent.is_real:
                 return
             if runs_away or (waited + 1) % tuning.STEPS_BETWEEN_BOUNDS == 0:
-                self._raise_bound()
+                self.raise_bound()
                 if descent.best.value - self.lower <= allowed:
                     return
             x = self._next_point(descent, allowed)
             if x is not None:
                 self._step(descent, x)
+                yield None
             elif not descent.is_real and self.lower == -math.inf:
                 return
 
@@ -135,7 +128,7 @@ class LevelMethod(CutSearch):
         x = self._project(best, depth)
         if x is not None:
             return x
-        minimum = self._raise_bound(follow_rays=descent.is_real)
+        minimum = self.raise_bound(follow_rays=descent.is_real)
         if self.lower >= best.value - (1 + tuning.EMPTY_LEVEL) * depth or self.lower == -math.inf:
             return None
         x = self._project(best, depth)
@@ -160,7 +153,8 @@ class LevelMethod(CutSearch):
     def _step(self, descent: _Descent, x: Floats) -> None:
         best = descent.best
         target = best.value - self._settings.descent_fraction * descent.depth
-        point = self._learn(x, descent.ask(x, target))
+        self._note_visit(x)
+        point = self.learn(x, descent.ask(x, target))
         descent.model_was_right = False
         if not point.reply.exact or point.value == math.inf:
             return

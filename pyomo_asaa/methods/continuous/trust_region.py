@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from pyomo_asaa.methods import tuning
-from pyomo_asaa.methods.interface import Incumbent, Tolerance
+from pyomo_asaa.methods.continuous.search import CutSearch, Progress
+from pyomo_asaa.methods.interface import Incumbent, Steps, Tolerance
 from pyomo_asaa.methods.masters.master_lp import Minimum
-from pyomo_asaa.methods.search import CutSearch, Progress
 from pyomo_asaa.support.arrays import Floats
 
 
@@ -24,32 +24,26 @@ class TrustRegionMethod(CutSearch):
     _stride: float = tuning.STRIDE
     _next_bound: float = tuning.FIRST_BOUND
 
-    def minimise(
-        self,
-        tolerance: Tolerance,
-        depth: float | None = None,
-        cutoff: float = -math.inf,
-        most_steps: float = math.inf,
-    ) -> Incumbent:
+    def descent(self, tolerance: Tolerance, depth: float | None = None) -> Steps:
         assert self.best is not None
         if self._progress is None:
-            self._progress = Progress(self._patience)
+            self._progress = Progress(self.patience)
             self._begin(self.best)
-        end = self.iterations + most_steps
         self._recent.clear()
-        while self.iterations < end and self.best.value >= cutoff:
+        while True:
             self._run.check()
             best, allowed = self.best, self._allowed(tolerance, self.best)
             self._renew_bound(self._progress.steps_waited(best.value - self.lower, self.iterations))
             step = self._next_step(best, allowed) if best.value - self.lower > allowed else None
             if step is None:
-                break
-            point = self._keep_if_best(self._learn(step.x, self._ask(step.x, best.value)))
+                return
+            self._note_visit(step.x)
+            point = self.probe(step.x, best.value)
             promised = max(best.value - step.value, self.resolution(best))
             self._adapt(
                 (step.x - best.x) / self.domain.x_unit, (best.value - point.value) / promised
             )
-        return self.best
+            yield None
 
     def _begin(self, best: Incumbent) -> None:
         sizes = np.abs(best.x / self.domain.x_unit)
@@ -65,7 +59,7 @@ class TrustRegionMethod(CutSearch):
         """Now and then, so that a run that is stopped early has a bound."""
         stuck = (waited + 1) % tuning.STEPS_BETWEEN_BOUNDS == 0
         if stuck or (self.lower == -math.inf and self._runs_away()):
-            self._raise_bound()
+            self.raise_bound()
         elif self.iterations >= self._next_bound:
             self._next_bound = tuning.BOUND_SPACING * self.iterations
             self.renew_bound()
@@ -74,7 +68,7 @@ class TrustRegionMethod(CutSearch):
         """A point at which the model promises a gain that matters; None if the gap is closed."""
         lowest = self._lowest_in_box(best)
         if lowest is None or best.value - lowest.value < tuning.SHALLOWEST * allowed:
-            far = self._raise_bound()
+            far = self.raise_bound()
             if best.value - self.lower <= allowed:
                 return None
             # The doubt lies further out. The box is widened until it holds the allowed gain.

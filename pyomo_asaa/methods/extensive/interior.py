@@ -6,16 +6,16 @@ solver's.
 
 import math
 from collections.abc import Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
 from pyomo_asaa.methods import tuning, work
-from pyomo_asaa.methods.audit import cost_of_plans
 from pyomo_asaa.methods.domain import Domain
-from pyomo_asaa.methods.interface import Incumbent, NoProgress, Tolerance
-from pyomo_asaa.methods.scaled_form import FormAnswer, ScaledForm
-from pyomo_asaa.methods.search import CutSearch
-from pyomo_asaa.recourse.interface import Reply
+from pyomo_asaa.methods.interface import NoProgress, Steps
+from pyomo_asaa.methods.scaled_form import FormAnswer, ScaledForm, fits_in_memory
+from pyomo_asaa.methods.state import SampleState
+from pyomo_asaa.methods.worker import Worker
 from pyomo_asaa.recourse.interior.newton import BlockLp
 from pyomo_asaa.recourse.interior.solver import InteriorPoint
 from pyomo_asaa.recourse.interior.structure import Structure
@@ -23,79 +23,69 @@ from pyomo_asaa.solvers.checks import checked_answer, is_tight
 from pyomo_asaa.solvers.interface import LinearProgram
 from pyomo_asaa.solvers.lp import INTERIOR_ACCURACY
 from pyomo_asaa.support.arrays import Floats
-from pyomo_asaa.support.runtime import Run
 
 
-class InteriorMethod(CutSearch):
-    """It shares the oracle and the cuts of a `decomposition`.
+class InteriorMethod(Worker):
+    """On a whole problem, its own second stages prove its cost. Otherwise a pass does."""
 
-    If the sample `is_whole`, the method's own second stages prove its cost. Otherwise, or if they
-    fail to, a pass over the LPs does.
-    """
+    name = "the interior-point method"
+    patience = tuning.INTERIOR_PATIENCE
 
-    def __init__(
-        self, decomposition: CutSearch, structure: Structure, is_whole: bool, run: Run
-    ) -> None:
-        super().__init__(decomposition.domain, decomposition.oracle, run)
-        self.model, self._structure, self._is_whole = decomposition.model, structure, is_whole
-        self._decomposition = decomposition
-        self._answers = self._ever_closer_answers()
+    @classmethod
+    def suits(cls, state: SampleState) -> bool:
+        return not state.has_integers and state.run.outside_solver is None
 
-    def find_feasible(self, near: Floats) -> Incumbent:
-        while self.best is None:
-            self._improve()
-        return self.best
+    def forecasts(self) -> Iterator[float]:
+        state = self.state
+        yield work.least_of_own_interior(state.sample)
+        yield self._work_of_scenarios
+        # With little time to spare, a pass first makes an answer safe, if it is the quicker.
+        is_safe = state.best is not None or state.oracle.work_of_first_pass() > self._predicted
+        margin = 1 if is_safe else tuning.SURE_MARGIN
+        yield work.if_timely(self.run, margin * self._predicted) / margin
 
-    def minimise(
-        self,
-        tolerance: Tolerance,
-        depth: float | None = None,
-        cutoff: float = -math.inf,
-        most_steps: float = math.inf,
-    ) -> Incumbent:
-        assert self.best is not None
-        while self.best.value >= cutoff:
-            if self.best.value - self.lower <= self._allowed(tolerance, self.best):
-                break
-            self._improve()
-        return self.best
+    def steps(self) -> Steps:
+        state, answers = self.state, self._ever_closer_answers()
+        while True:
+            try:
+                with self.run.timed("interior"):
+                    found = next(answers, None)
+            except MemoryError:  # the decomposition needs far less
+                raise NoProgress("The interior-point method ran out of memory.") from None
+            if found is None or found.x is None:
+                raise NoProgress("The interior-point method has ceased to gain.")
+            state.other_passes += 1
+            state.adopt(found, is_final=True)
+            self.prove(found.bound)
+            yield None
 
-    def settle_bound(self) -> None:
-        """The bound is taken with each answer."""
+    @cached_property
+    def _structure(self) -> Structure:
+        state, stage = self.state, self.state.sample.stage
+        make = partial(Structure, state.domain.matrix, stage, self.run)
+        return state.tools.kept((Structure, stage), make)
 
-    def renew_bound(self) -> None:
-        """Likewise."""
+    @cached_property
+    def _work_of_scenarios(self) -> float:
+        if not self.state.oracle.has_kernels:
+            return math.inf
+        return work.of_own_interior(self._structure.scenario, self.state.sample.count)
 
-    def try_vertex(self) -> None:
-        """The cuts know of no point as good as the method's own."""
-
-    def _improve(self) -> None:
-        # A solve that is stopped gives nothing, so the decision in hand first gets its bound.
-        if self._run.has_limit and self.lower == -math.inf and self._decomposition.best:
-            self._decomposition.secure_bound()
-            self.lower = self._decomposition.lower
-        try:
-            with self._run.timed("interior"):
-                found = next(self._answers, None)
-        except MemoryError:  # the decomposition needs far less
-            raise NoProgress("The interior-point method ran out of memory.") from None
-        if found is None or found.x is None:
-            raise NoProgress("The interior-point method has ceased to gain.")
-        self.passes += 1
-        self.lower = max(self.lower, found.bound)
-        if found.plans is None:
-            self._recent.clear()
-            self.try_point(self._nearest(found.x))
-        else:
-            reply = Reply(found.objective - self._first.value(found.x), True)
-            self._keep_if_best(Incumbent(found.x, found.objective, reply, found.plans))
+    @cached_property
+    def _predicted(self) -> float:
+        if self._work_of_scenarios == math.inf:
+            return math.inf
+        if not fits_in_memory(self.state.sample, self.run, self._structure.scenario):
+            return math.inf
+        return self._work_of_scenarios + work.of_own_interior(self._structure.root, 1)
 
     def _ever_closer_answers(self) -> Iterator[FormAnswer]:
         """Those that have passed the checks. They keep their plans only if these prove the cost."""
-        run, structure, count = self._run, self._structure, self.oracle.sample.count
+        state, run, structure = self.state, self.run, self._structure
+        count, is_whole = state.sample.count, state.whole is not None
         # The form needs no feasibility cuts.
-        bare = Domain(self._first, self.domain.x_unit, self.domain.objective_unit)
-        form = ScaledForm.of_sample(bare, self.oracle, run)
+        bare = Domain(state.first, state.domain.x_unit, state.domain.objective_unit)
+        form = ScaledForm.of_sample(bare, state.oracle, run)
         solver = InteriorPoint(BlockLp(form.lp, structure, form.cells()), run)
         unproved, iterations = None, 0
         while solver.advance():
@@ -105,8 +95,8 @@ class InteriorMethod(CutSearch):
             run.on_progress(f"{count:,} scenarios, interior-point iteration {iterations}")
             for found in self._checked(form, solver) if solver.is_nearly_optimal else ():
                 unproved = found._replace(plans=None)
-                if not self._is_whole or self._proves_cost(found):
-                    yield found if self._is_whole else unproved
+                if not is_whole or state.proves_cost(found):
+                    yield found if is_whole else unproved
                     unproved = None
                     break
         if unproved is not None:
@@ -119,11 +109,6 @@ class InteriorMethod(CutSearch):
             answer = checked_answer(lp, _on_near_bounds(lp, z, dust), duals)
             if is_tight(lp, answer, INTERIOR_ACCURACY):
                 yield form.continuous_answer(answer)
-
-    def _proves_cost(self, found: FormAnswer) -> bool:
-        assert found.x is not None and found.plans is not None
-        slack = tuning.AUDIT_SHARE * abs(found.objective)
-        return cost_of_plans(self._first, found.x, found.plans, slack) is not None
 
 
 def _on_near_bounds(lp: LinearProgram, z: Floats, distance: float) -> Floats:

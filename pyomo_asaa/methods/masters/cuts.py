@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_asaa.methods import tuning
 from pyomo_asaa.methods.domain import Domain
-from pyomo_asaa.recourse.interface import PartCuts
+from pyomo_asaa.recourse.interface import PartCuts, Reply
 from pyomo_asaa.solvers.checks import ROUNDING
 from pyomo_asaa.solvers.interface import LinearProgram
 from pyomo_asaa.support.arrays import Flags, Floats, Ints
@@ -49,6 +49,14 @@ class CutModel:
     @property
     def is_optimality_cut(self) -> Flags:
         return self.owner != NO_VALUE
+
+    def add(self, reply: Reply, x: Floats) -> None:
+        if reply.cut is None:
+            self.add_feasibility_cuts(reply.feasibility_cuts)
+        elif reply.parts is None:
+            self.add_cut(reply.cut)
+        else:
+            self.add_part_cuts(reply.parts, x)
 
     def add_cut(self, cut: Floats) -> None:
         """Add a cut on the whole recourse cost, in the user's units."""

@@ -3,11 +3,10 @@
 import numpy as np
 
 from pyomo_asaa.errors import InfeasibleError, NumericalError
-from pyomo_asaa.methods import tuning
+from pyomo_asaa.methods import tuning, work
 from pyomo_asaa.methods.domain import Domain
 from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer
 from pyomo_asaa.solvers.lp import solve_lp
-from pyomo_asaa.solvers.milp import solve_milp
 from pyomo_asaa.support.arrays import Flags, Floats
 from pyomo_asaa.support.deferred import sparse
 from pyomo_asaa.support.runtime import Run
@@ -23,14 +22,13 @@ def nearest_in_domain(domain: Domain, near: Floats, integer: bool, run: Run) -> 
     centre = np.clip(near / domain.x_unit, domain.lower, domain.upper)
     lp = _with_distance(domain.program(), centre, domain.is_plain_integer & integer)
     if integer:
-        run.count_once("master_milps")
         added = len(lp.cost) - len(x)
         lp = lp._replace(
             integer=np.append(domain.first.integer, np.zeros(added, dtype=bool)),
             grain=np.append(domain.grain, np.ones(added)),
         )
         goal = MilpGoal(tuning.NEAREST_GAP, tuning.NEAR_ENOUGH, is_enough=is_near_enough)
-        found = solve_milp(lp, run, goal)
+        found = work.solve_counted(lp, run, goal)
         run.check()
     else:
         found = solve_lp(lp, run, presolve=False)

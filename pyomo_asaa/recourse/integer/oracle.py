@@ -6,8 +6,8 @@ bounds. Ever dearer searches then narrow the widest, until x is beaten or the me
 
 import math
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -29,20 +29,23 @@ from pyomo_asaa.support.cache import BoundedCache
 class _Tier(NamedTuple):
     """`solve` takes a thread's number, some of this rank's scenarios, x and an aim.
 
-    A quick search takes all scenarios at once, and goes for their very optimum.
+    A quick search takes all scenarios at once, and goes for their very optimum. With no `work`,
+    a search goes on until it has reached its gap, unless it is one that `climbs` a ladder.
     """
 
     solve: Callable[[int, Ints, Floats, Aim], Found]
     work: int = 0
     is_quick: bool = False
     is_serial: bool = False
+    climbs: bool = False
 
 
 @dataclass
 class _Bounds:
     """What is known at one x, for the scenarios of all ranks.
 
-    `tried[k]` is the least gap with which search k has had each scenario.
+    `tried[k]` is the least gap with which search k has had each scenario. On the ladder of effort,
+    the present `rung` aims at `rung_gap`, and `rung_costs` are the mean costs before each.
     """
 
     relaxed: Reply
@@ -50,6 +53,8 @@ class _Bounds:
     upper: Floats
     tried: Floats
     decisions: Floats
+    rung_gap: float = math.inf
+    rung_costs: list[float] = field(default_factory=list)
 
     @property
     def widths(self) -> Floats:
@@ -66,6 +71,7 @@ class IntegerOracle(Oracle):
     def __init__(self, recourse: Recourse, sample: Sample, accuracy: GapTarget) -> None:
         super().__init__(recourse, sample, cheap_cuts=False)
         self._accuracy, team = accuracy, self._run.team
+        self.keeps_decisions = sample.count * sample.stage.columns <= tuning.DECISIONS_KEPT
         self._weights = sample.gather(team, sample.weights)
         owners = sample.gather(team, np.full(len(sample.values), team.rank))
         self._own = np.flatnonzero(owners == team.rank)
@@ -98,6 +104,57 @@ class IntegerOracle(Oracle):
         self._narrow(bounds, x, target, self._usual_gap(bounds, x) if gap is None else gap)
         return self._reply(bounds, x, target)
 
+    def tighten(self, x: Floats, gap: float) -> Reply | None:
+        """One wave of searches on a feasible x. None if its cost is within `gap`, or none helps.
+
+        Each rung aims at a narrower gap than the last, and allows each search more work.
+        """
+        bounds = self._bounds_at(x)
+        while (doubt := self._mean(bounds.widths)) > gap:
+            work = tuning.FIRST_RUNG_WORK * tuning.RUNG_GROWTH ** (len(bounds.rung_costs) - 1)
+            waves = self._waves(
+                bounds, x, None, bounds.rung_gap, int(work * self.sample.stage.work)
+            )
+            if bounds.rung_costs and next(waves, None) is not None:
+                return self._reply(bounds, x, math.inf)
+            if len(bounds.rung_costs) == tuning.RUNGS:
+                break
+            first = tuning.FIRST_RUNG_GAP * abs(
+                self._recourse.first.value(x) + self._mean(bounds.lower)
+            )
+            bounds.rung_gap = max(min(doubt, bounds.rung_gap) / tuning.RUNG_GROWTH, gap)
+            bounds.rung_gap = max(min(bounds.rung_gap, first), gap)
+            bounds.rung_costs.append(self._mean(bounds.upper))
+            bounds.tried[[search.climbs for search in self._searches]] = math.nan
+        return None
+
+    def estimate(self, x: Floats) -> Reply:
+        """Climb until the cost is accurate, or until a whole rung has hardly lowered it."""
+        reply, bounds = self.ask(x, gap=math.inf), self._bounds_at(x)
+        gap = self._usual_gap(bounds, x)
+        while math.isfinite(reply.value) and (closer := self.tighten(x, gap)):
+            reply, costs = closer, bounds.rung_costs
+            if len(costs) > 2 and costs[-2] - costs[-1] <= gap:
+                break
+        return reply
+
+    def suggest(self, x: Floats, decisions: Floats) -> None:
+        """Second stages that are known to suit x, a row for each scenario of all ranks."""
+        bounds, stage, own = self._bounds_at(x), self.sample.stage, decisions[self._own]
+        terms = np.column_stack([own, np.tile(np.append(x[stage.linked], 1.0), (len(own), 1))])
+        start, is_cost = stage.slices.cost.start, stage.is_random
+        prices = np.tile(stage.data[start : stage.slices.constant.stop], (len(own), 1))
+        random = is_cost.cost | is_cost.x_cost | is_cost.constant
+        prices[:, stage.random[random] - start] = self.sample.values[:, random]
+        costs = self.sample.gather(self._run.team, (prices * terms).sum(axis=1))
+        better, width = costs < bounds.upper, bounds.decisions.shape[1]
+        bounds.upper[better], bounds.decisions[better] = costs[better], decisions[better, :width]
+        np.minimum(bounds.lower, bounds.upper, out=bounds.lower)
+
+    def known_decisions(self, x: Floats) -> Floats | None:
+        """Those of the latest reply, which was at x; None if there is no room to keep them."""
+        return self._bounds_at(x).decisions.copy() if self.keeps_decisions else None
+
     def known_cost(self, x: Floats) -> float:
         return self._costs_found.get(digest(x), math.nan)
 
@@ -118,7 +175,8 @@ class IntegerOracle(Oracle):
         return bounds.decisions
 
     def _bounds_at(self, x: Floats) -> _Bounds:
-        return self._points.get(digest(x), partial(self._first_bounds, x, 0))
+        width = self.sample.stage.columns * self.keeps_decisions
+        return self._points.get(digest(x), partial(self._first_bounds, x, width))
 
     def _first_bounds(self, x: Floats, width: int) -> _Bounds:
         relaxed, count = super().solve(x), len(self._weights)
@@ -144,19 +202,34 @@ class IntegerOracle(Oracle):
         """The cheapest first. Pyomo's interfaces share global state, so they take no threads."""
         is_outside = self._run.outside_solver is not None
         last = _Tier(self._on_a_solver, is_serial=is_outside)
+        solvers = [last._replace(climbs=True), last]
         if not self._recourse.is_compiled:
-            return [last]
+            return solvers
         compiled = partial(self._compiled, CompiledSearch(self._scaled, self._run))
         quick = _Tier(compiled, tuning.QUICK_WORK, is_quick=True)
-        return [quick, last] if is_outside else [quick, _Tier(compiled, tuning.LONG_WORK), last]
+        return [quick, *([] if is_outside else [_Tier(compiled, tuning.LONG_WORK)]), *solvers]
 
     def _narrow(self, bounds: _Bounds, x: Floats, target: float | None, gap: float) -> None:
+        for _ in self._waves(bounds, x, target, gap):
+            pass
+
+    def _waves(
+        self, bounds: _Bounds, x: Floats, target: float | None, gap: float, most_work: int = 0
+    ) -> Iterator[Ints]:
+        """Narrow the bounds, and yield each wave's scenarios. `most_work` limits a solver."""
         for search, tried in zip(self._searches, bounds.tried):
-            aim = Aim(search.work, 0.0 if search.is_quick else gap, bounds.decisions.shape[1] > 0)
+            if not search.work and search.climbs != bool(most_work):
+                continue
+            keeps = bounds.decisions.shape[1] > 0
+            aim = Aim(search.work or most_work, 0.0 if search.is_quick else gap, keeps)
+            is_long = bool(search.work) and not search.is_quick
             while target is None or self._mean(bounds.lower) < target:
                 widths = bounds.widths
                 is_due = ~(tried <= aim.gap) & ((widths > aim.gap) | (widths == math.inf))
-                if not is_due.any() or (self._mean(widths) <= gap and widths.max() < math.inf):
+                is_close = self._mean(widths) <= gap and widths.max() < math.inf
+                # A cost that has only been suggested may be far from the best.
+                is_close &= not (search.is_quick and gap == math.inf)
+                if is_close or not is_due.any() or (is_long and self._scaled.long_search_score < 0):
                     break
                 wave = np.flatnonzero(is_due)
                 if not search.is_quick:
@@ -166,6 +239,13 @@ class IntegerOracle(Oracle):
                 with self._run.timed("milps"):
                     self._solve_wave(bounds, wave, x, search, aim)
                 tried[wave] = aim.gap
+                if is_long:
+                    # One that has run out of work would do so again. If most gain little, it rests.
+                    left = bounds.widths[wave]
+                    tried[wave[left > gap]] = 0.0
+                    failures = int((left >= np.maximum(gap, widths[wave] / 3)).sum())
+                    self._scaled.long_search_score += len(wave) - 1.5 * failures
+                yield wave
 
     def _solve_wave(self, bounds: _Bounds, wave: Ints, x: Floats, search: _Tier, aim: Aim) -> None:
         run, own = self._run, np.flatnonzero(np.isin(self._own, wave))
@@ -204,12 +284,12 @@ class IntegerOracle(Oracle):
         return search.solve(thread, self.sample.values[own], self._solver.bases_of(own), x, aim)
 
     def _on_a_solver(self, thread: int, own: Ints, x: Floats, aim: Aim) -> Found:
-        found = solve_scenario_milp(self._scaled, self.sample.values[own[0]], x, self._run, aim.gap)
+        values, most_work = self.sample.values[own[0]], aim.work or math.inf
+        found = solve_scenario_milp(self._scaled, values, x, self._run, aim.gap, 0.0, most_work)
         decisions = np.zeros((1, self.sample.stage.columns if aim.keeps_decisions else 0))
         if aim.keeps_decisions and found.decisions is not None:
             decisions[0] = found.decisions
-        work = tuning.SOLVER_CALL_WORK + tuning.SOLVER_NODE_WORK * found.nodes
-        counts = {"solver_milps": 1, "lp_work": work}
+        counts = {"solver_milps": 1, "lp_work": int(found.work)}
         return Found(np.array([found.lower]), np.array([found.upper]), decisions, counts)
 
     def _reply(self, bounds: _Bounds, x: Floats, target: float) -> Reply:
@@ -229,4 +309,5 @@ class IntegerOracle(Oracle):
         if not math.isfinite(upper):
             return replace(reply, value=upper, cut=None)
         deviation = math.sqrt(self._mean((costs - upper) ** 2))
-        return replace(reply, value=upper, deviation=deviation)
+        doubt = max(upper - self.known_bound(x), 0.0)
+        return replace(reply, value=upper, deviation=deviation, doubt=doubt)

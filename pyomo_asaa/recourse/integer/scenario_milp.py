@@ -9,8 +9,8 @@ from pyomo_asaa.errors import NumericalError
 from pyomo_asaa.model.rounding import round_inwards
 from pyomo_asaa.recourse.integer import tuning
 from pyomo_asaa.recourse.scaled import ScaledStage
-from pyomo_asaa.solvers import big_m
-from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome
+from pyomo_asaa.solvers import big_m, scip_milp
+from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome, SolverAnswer
 from pyomo_asaa.solvers.lp import descent_ray, solve_lp
 from pyomo_asaa.solvers.milp import solve_milp
 from pyomo_asaa.solvers.outside import milp_solver
@@ -24,7 +24,7 @@ class MilpAnswer(NamedTuple):
     lower: float
     upper: float
     decisions: Floats | None = None
-    nodes: int = 0
+    work: float = 0.0
 
 
 def solve_alone(scaled: ScaledStage, values: Floats, x: Floats, run: Run) -> MilpAnswer:
@@ -33,17 +33,34 @@ def solve_alone(scaled: ScaledStage, values: Floats, x: Floats, run: Run) -> Mil
 
 
 def solve_scenario_milp(
-    scaled: ScaledStage, values: Floats, x: Floats, run: Run, gap: float, share: float = 0.0
+    scaled: ScaledStage,
+    values: Floats,
+    x: Floats,
+    run: Run,
+    gap: float,
+    share: float = 0.0,
+    most_work: float = math.inf,
 ) -> MilpAnswer:
-    """To an absolute gap, or to a share of the cost. A limit of the run raises `Stop`."""
+    """To an absolute gap, or to a share of the cost, or to a point and so much work.
+
+    A limit of the run raises `Stop`.
+    """
+
+    def is_enough(so_far: SolverAnswer) -> bool:
+        return so_far.work > most_work and so_far.point is not None
+
     run.check()
     scaling, solver = scaled.scaling.plain, milp_solver(run)
+    if most_work < math.inf and scaled.stage.work <= tuning.SMALL_MILP:
+        solver = milp_solver(run, scip_milp.branch_and_bound)
     lp, offset = _program(scaled, values, x, scaled.scaling.fineness)
     unit = scaling.objective_unit
-    found = solve_milp(lp, run, MilpGoal(share, gap / unit, offset), solver)
+    found = solve_milp(lp, run, MilpGoal(share, gap / unit, offset, is_enough=is_enough), solver)
     run.check()
     if found.outcome is Outcome.INFEASIBLE:
         return MilpAnswer(math.inf, math.inf)
+    if found.point is None and most_work < math.inf:
+        return MilpAnswer(-math.inf, math.inf, None, found.work)
     if found.point is None or found.bound == -math.inf:
         if found.outcome is not Outcome.STOPPED:
             anything = solve_milp(lp._replace(cost=0 * lp.cost), run, MilpGoal(), solver)
@@ -67,7 +84,7 @@ def solve_scenario_milp(
             upper = (priced.objective + offset) * scaled.scaling.objective_unit
     decisions = point * scaling.y_unit
     decisions = np.where(scaled.stage.integer, np.round(decisions), decisions) + 0.0
-    return MilpAnswer(min(found.bound * unit, upper), upper, decisions, found.nodes)
+    return MilpAnswer(min(found.bound * unit, upper), upper, decisions, found.work)
 
 
 def _program(

@@ -7,55 +7,69 @@ than multiplies. It grows only in proportion to the scenarios, which the extensi
 
 import heapq
 import math
-from collections.abc import Generator
+from collections.abc import Iterable
+from functools import partial
 from itertools import count
-from typing import Protocol
 
 import numpy as np
 
-from pyomo_asaa.methods import tuning
+from pyomo_asaa.methods import tuning, work
 from pyomo_asaa.methods.integer import settings
-from pyomo_asaa.methods.integer.cell_master import Cover, Lowest, Mix, Region, lowest_point, split
-from pyomo_asaa.methods.integer.jumps import best_with_integers
-from pyomo_asaa.methods.interface import NoProgress
-from pyomo_asaa.methods.masters.cuts import CutModel
-from pyomo_asaa.model.sample import Sample
-from pyomo_asaa.recourse.integer.parts import AllScenarios, Boxes, Part
+from pyomo_asaa.methods.integer.box_master import Cover, Lowest, Mix, Region, lowest_point, split
+from pyomo_asaa.methods.interface import NoProgress, Steps
+from pyomo_asaa.methods.jumps import best_with_integers
+from pyomo_asaa.methods.state import SampleState
+from pyomo_asaa.methods.worker import Worker
+from pyomo_asaa.model.stages import FirstStage
+from pyomo_asaa.recourse.integer.parts import AllScenarios, Boxes, Part, find_parts
 from pyomo_asaa.solvers.interface import LinearProgram, Outcome
 from pyomo_asaa.solvers.lp import descent_ray, solve_lp
 from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.deferred import sparse
-from pyomo_asaa.support.runtime import Run
 
 
-class Pricer(Protocol):
-    """The cells' view of the search, which keeps the best point and the bound."""
-
-    lower: float
-
-    @property
-    def model(self) -> CutModel: ...
-
-    @property
-    def ceiling(self) -> float:
-        """A value that the optimum does not exceed."""
-
-    def cutoff(self) -> float:
-        """The value from which a point is of no interest. It is below the best known value."""
-
-    def cut_off_ray(self, direction: Floats) -> None:
-        """Add the cuts that hold far along a direction."""
-
-    def try_near(self, x: Floats) -> None:
-        """Price a point of the first stage that is near x."""
+def most_tenders(first: FirstStage, count: int, is_whole: bool = True) -> int:
+    """The most that any part may have, if boxes are to be used."""
+    needed = settings.FEWEST_SCENARIOS if is_whole else settings.FEWEST_IN_A_SAMPLE
+    most = sum(count >= fewest for fewest in needed)
+    return min(most, settings.MOST_WHOLE_TENDERS) if first.integer.all() else most
 
 
-class CellSearch:
-    """It raises `NoProgress` if the cells cannot close the gap."""
+class BoxSearch(Worker):
+    name = "ever smaller boxes"
+    needs_cuts = True
 
-    def __init__(self, parts: list[Part], sample: Sample, pricer: Pricer, run: Run) -> None:
-        self._parts, self._pricer, self._run, self._sample = parts, pricer, run, sample
-        self._domain = pricer.model.domain
+    @classmethod
+    def suits(cls, state: SampleState) -> bool:
+        return bool(state.sample.stage.integer_names and _parts_of(state))
+
+    def ready(self) -> bool:
+        return self.state.is_relaxed
+
+    def forecasts(self) -> Iterable[float]:
+        return [2 * work.STEP - 0.5]
+
+    def steps(self) -> Steps:
+        return _Search(self, _parts_of(self.state)).steps()
+
+
+def _parts_of(state: SampleState) -> list[Part]:
+    """Those of the sample as it is stated, since the added rows would only add tenders."""
+    stage, most = (
+        state.stated.stage,
+        most_tenders(state.first, state.sample.count, bool(state.whole)),
+    )
+    find = partial(find_parts, state.tools.recourse, stage, most)
+    return state.tools.kept((Part, stage, most), find)
+
+
+class _Search:
+    """It raises `NoProgress` if the boxes cannot close the gap."""
+
+    def __init__(self, worker: Worker, parts: list[Part]) -> None:
+        self._worker, self._parts = worker, parts
+        self._state, self._run = state, run = worker.state, worker.run
+        self._sample, self._domain = sample, _ = state.stated, state.domain
         tables = (sample.gather(run.team, array) for array in (sample.values, sample.weights))
         self._scenarios = AllScenarios(*tables)
         stage, first = sample.stage, self._domain.first
@@ -69,34 +83,29 @@ class CellSearch:
         self._ages = count(0, -1)
         self._children: dict[tuple[Part, bytes], Cover] = {}
         # The least that a point may cost which lies in no open node
-        self._dropped = pricer.ceiling
+        self._dropped = state.ceiling
         self._steps_to_plans = self._wait_for_plans = settings.FIRST_WAIT
 
-    def steps(self) -> Generator[None, None, None]:
+    def steps(self) -> Steps:
         """Work on the node with the lowest bound, until none is of interest."""
-        pricer, domain = self._pricer, self._domain
+        domain = self._domain
         cells = [self._children_of(part, self._first_box(part))[0] for part in self._parts]
         self._push(-math.inf, Region(domain.lower, domain.upper, cells))
-        review_at, last_gap = settings.FIRST_REVIEW, math.inf
-        for step in count(1):
+        while True:
             bound, _, node = heapq.heappop(self._open)
             self._visit(bound, node)
             least = self._open[0][0] if self._open else math.inf
-            pricer.lower = max(pricer.lower, min(least, self._dropped))
-            yield
-            if least >= pricer.cutoff():
+            self._worker.prove(min(least, self._dropped))
+            if least >= self._state.cutoff:
                 return
-            if step == review_at:
-                if pricer.ceiling - least > tuning.STALLED_TREE * last_gap:
-                    raise NoProgress("The cells gain too little.")
-                review_at, last_gap = 2 * step, pricer.ceiling - least
+            yield None
 
     def _push(self, bound: float, node: Region) -> None:
         heapq.heappush(self._open, (bound, next(self._ages), node))
 
     def _visit(self, known: float, node: Region) -> None:
         """Drop the cells that are too dear. Then split some of the others, or else the node."""
-        pricer = self._pricer
+        state = self._state
         with self._run.timed("master"):
             lowest = lowest_point(self._domain, self._cost, node, self._run)
         if lowest is None:
@@ -105,9 +114,9 @@ class CellSearch:
         bound, x = max(own_bound, known), lowest.x
         fraction = np.abs(x - np.round(x)) * self._domain.is_plain_integer
         is_whole = fraction.max() <= settings.FRACTIONAL
-        if is_whole and bound < pricer.cutoff():
+        if is_whole and bound < state.cutoff:
             self._try_points(node, lowest)
-        cutoff = pricer.cutoff()
+        cutoff = state.cutoff
         self._dropped = min(self._dropped, max(cutoff, bound))
         if bound >= cutoff:
             return
@@ -173,8 +182,8 @@ class CellSearch:
     @property
     def _gap(self) -> float:
         """How accurate one part's bounds must be."""
-        allowed = self._pricer.ceiling - self._pricer.cutoff()
-        return settings.PRICING_SHARE * allowed / len(self._parts)
+        allowed = self._state.ceiling - self._state.cutoff
+        return tuning.PRICING_SHARE * allowed / len(self._parts)
 
     def _children_of(self, part: Part, parents: Boxes) -> list[Cover]:
         """Without those in which a scenario is infeasible. All nodes share them."""
@@ -188,9 +197,9 @@ class CellSearch:
             boxes = Boxes(*map(np.concatenate, zip(*new.values())))
             self._run.count_once("cells", len(boxes.lower))
             # A cell whose rough bound matters is split later, but a single point cannot be.
-            left = (self._pricer.ceiling - self._pricer.lower) / len(self._parts)
+            left = (self._state.ceiling - self._state.lower) / len(self._parts)
             is_rough = math.isfinite(left) and (boxes.lower < boxes.upper).any(axis=1).all()
-            gap = settings.PRICING_SHARE * left if is_rough else self._gap
+            gap = tuning.PRICING_SHARE * left if is_rough else self._gap
             cells, start = Cover(part, *boxes, *part.bounds(self._scenarios, boxes, gap)), 0
             if (cells.constants == -math.inf).any():
                 raise NoProgress("A cell has no bound.")
@@ -204,22 +213,22 @@ class CellSearch:
 
         The first tends to lie just short of a jump in the cost, and the second right on it.
         """
-        pricer = self._pricer
-        pricer.try_near(lowest.x)
+        state = self._state
+        state.judge(state.nearest(lowest.x))
         self._steps_to_plans -= 1
         if self._steps_to_plans > 0 or self._domain.is_plain_integer.all():
             return
         table, before = (
             np.zeros((len(self._scenarios.weights), self._sample.stage.columns)),
-            pricer.ceiling,
+            state.ceiling,
         )
         for own, mix in zip(node.cells, lowest.mixes):
             box = own.among(np.array([mix.weights.argmax()])).boxes
             own.part.write_decisions(self._scenarios, box, self._gap, table)
-        x = best_with_integers(self._domain.first, self._sample, lowest.x, table, self._run)
-        if x is not None:
-            pricer.try_near(x)
-        self._wait_for_plans = 1 if pricer.ceiling < before else self._wait_for_plans + 1
+        moved = best_with_integers(self._domain.first, self._sample, lowest.x, table, self._run)
+        if moved is not None:
+            state.judge(state.nearest(moved[0]))
+        self._wait_for_plans = 1 if state.ceiling < before else self._wait_for_plans + 1
         self._steps_to_plans = self._wait_for_plans
 
     def _first_box(self, part: Part) -> Boxes:
@@ -231,12 +240,12 @@ class CellSearch:
         return Boxes(lower[None], np.maximum(lower, upper)[None])
 
     def _least(self, direction: Floats) -> float:
-        domain, model = self._domain, self._pricer.model
+        domain, model = self._domain, self._state.relaxation.model
         cost = np.append(direction * domain.x_unit, np.zeros(model.values))
         size = float(np.abs(cost).max())
         for _ in range(len(cost) + 1):
             lp = model.program()
-            ceiling = self._pricer.ceiling / domain.objective_unit - model.constant
+            ceiling = self._state.ceiling / domain.objective_unit - model.constant
             lp = LinearProgram(
                 cost / size,
                 lp.lower,
@@ -253,7 +262,8 @@ class CellSearch:
             ray = descent_ray(lp, self._run)
             if ray is None:
                 break
-            self._pricer.cut_off_ray(ray[: len(direction)] * domain.x_unit)
+            search, away = self._state.relaxation, ray[: len(direction)] * domain.x_unit
+            search.learn(away, search.oracle.ask_far_along(away))
         raise NoProgress("Nothing limits a tender.")
 
 

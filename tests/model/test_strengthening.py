@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import pyomo_asaa as asaa
 from common import arrays_of
-from pyomo_asaa.methods.integer.implied_bounds import find_implied_bounds
+from pyomo_asaa.model.strengthening.strengthener import Strengthener
+from pyomo_asaa.support.parallel import Team
 
 SITES, CUSTOMERS = range(3), range(3)
 
@@ -45,8 +46,7 @@ def depots(rng, sense="at least", freight=(1, 9), flipped=False, capacity=100):
 
 def added_rows(problem):
     first, sample = arrays_of(problem)
-    implied = find_implied_bounds(first, sample.stage, sample.values)
-    return 0 if implied is None else implied.stage.rows - sample.stage.rows
+    return Strengthener(first, Team()).sample(sample).stage.rows - sample.stage.rows
 
 
 @pytest.mark.parametrize("flipped", [False, True])

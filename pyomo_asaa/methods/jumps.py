@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyomo_asaa.methods import work
 from pyomo_asaa.model.extensive import extensive_form
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import FirstStage
@@ -13,11 +14,14 @@ from pyomo_asaa.support.runtime import Run
 
 def best_with_integers(
     first: FirstStage, sample: Sample, x: Floats, decisions: Floats, run: Run
-) -> Floats | None:
-    """The best x that allows the integers of this one and of these second stages, if any does."""
+) -> tuple[Floats, Floats] | None:
+    """The best x and second stages that have the integers of these, if there are any."""
     scenarios = (sample.gather(run.team, array) for array in (sample.values, sample.weights))
     lp, _ = extensive_form(first, sample.stage, *scenarios)
     assert lp.integer is not None
     with run.timed("extensive"):
         found = solve_lp(with_integers_at(lp, np.round(np.append(x, decisions)), lp.integer), run)
-    return None if found.point is None else found.point[: len(x)]
+    work.spend(run, work.of_form(sample.count * sample.stage.work) / 10)
+    if found.point is None:
+        return None
+    return found.point[: len(x)], found.point[len(x) :].reshape(decisions.shape)

@@ -2,16 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from pyomo_asaa.errors import NumericalError, UnboundedError
 from pyomo_asaa.methods import tuning, work
 from pyomo_asaa.methods.domain import Domain
-from pyomo_asaa.methods.interface import Incumbent, NoProgress, Tolerance, UnboundedSample
+from pyomo_asaa.methods.interface import Incumbent, NoProgress, Steps, Tolerance, UnboundedSample
 from pyomo_asaa.methods.masters.cuts import CutModel
 from pyomo_asaa.methods.masters.master_lp import MasterLp, Minimum
 from pyomo_asaa.methods.masters.nearest import nearest_in_domain
@@ -39,27 +40,23 @@ class Progress:
 
 
 class CutSearch(ABC):
-    """The base of the inner methods. `InnerMethod` says what the public methods do.
+    """The base of the Benders methods, which know nothing of integrality.
 
-    `iterations` counts all cuts, and `passes` those for which LPs were solved. `guess` gives a
-    point to start from when the caller has none.
+    `best` is the best point that is feasible, and `lower` what the cuts have proved.
+    `iterations` counts all cuts, and `passes` those for which LPs were solved.
     """
 
-    # How much wider the least provable gap is than an LP's
-    _coarseness = 1.0
-
-    def __init__(
-        self, domain: Domain, oracle: Oracle, run: Run, guess: Callable[[], Floats] | None = None
-    ) -> None:
+    def __init__(self, domain: Domain, oracle: Oracle, run: Run) -> None:
         self.oracle = oracle
         self.lower = -math.inf
         self.best: Incumbent | None = None
         self.iterations = 0
         self.passes = 0
-        self.domain, self._first, self._run, self.guess = domain, domain.first, run, guess
+        self.domain, self._first, self._run = domain, domain.first, run
+        self.patience = tuning.PATIENCE + tuning.PATIENCE_PER_VARIABLE * len(domain.lower)
         self._recent: list[bytes] = []
         self._has_looked_far = False
-        self._patience = tuning.PATIENCE + tuning.PATIENCE_PER_VARIABLE * len(domain.lower)
+        self._parent: CutSearch | None = None
 
     @cached_property
     def model(self) -> CutModel:
@@ -69,61 +66,73 @@ class CutSearch(ABC):
     def _master(self) -> MasterLp:
         return MasterLp(self.model, self._run)
 
-    @property
-    def ceiling(self) -> float:
-        """A value that the optimum does not exceed."""
-        return self.best.value + self.resolution(self.best) if self.best else math.inf
+    def within(self, domain: Domain) -> "CutSearch":
+        """A search on a part of the domain. It begins with these cuts, and adds its own to them."""
+        inner, model = self._another(domain), self.model
+        kept = np.flatnonzero(model.is_optimality_cut)
+        inner.model.append(model.constants[kept], model.slopes[kept], model.owner[kept])
+        inner._parent = self
+        return inner
 
-    def resolution(self, point: Incumbent) -> float:
+    def resolution(self, point: Incumbent, has_integers: bool = False) -> float:
+        """The smallest gap that floating point, and the MILP solvers' tolerances, let us prove."""
         terms = float(np.abs(self._first.cost) @ np.abs(point.x)) + abs(point.reply.value)
         relative = tuning.RELATIVE_RESOLUTION * (terms + abs(point.value))
         least = relative + tuning.ABSOLUTE_RESOLUTION * self.domain.objective_unit
+        least *= tuning.INTEGER_RESOLUTION if has_integers else 1.0
         if point.reply.cut is None:
-            return self._coarseness * least
+            return least
         # Where the cost is steep, the last digit of x moves it.
         slopes = np.abs(point.reply.cut[1:]) * ~self.domain.is_plain_integer
-        return self._coarseness * least + float(slopes @ np.spacing(np.abs(point.x)))
+        return least + float(slopes @ np.spacing(np.abs(point.x)))
 
-    def try_point(self, x: Floats) -> Incumbent:
-        self._run.before_pass()
-        return self._keep_if_best(self._learn(x, self.oracle.solve(x)))
+    def probe(self, x: Floats, target: float = math.inf) -> Incumbent:
+        """Price x, unless cheap cuts show that it costs more than `target`."""
+        return self._keep_if_best(self.learn(x, self.ask(x, target)))
 
-    def find_feasible(self, near: Floats) -> Incumbent:
-        """A point of all zeros is what a caller passes who knows none."""
-        if self.guess is not None and not near.any():
-            near = self.guess()
-        for _ in range(self._patience):
+    def steps_to_feasible(self, near: Floats) -> Steps:
+        """Find a point that every scenario allows, if possible close to `near`."""
+        for _ in range(self.patience):
             self._run.check()
             with self._run.timed("master"):
                 x = self._nearest(near)
-            point = self.try_point(x)
-            if point.value < math.inf:
-                return point
+            self._note_visit(x)
+            if self.probe(x).value < math.inf:
+                return
+            yield None
         raise NoProgress("Feasibility cuts keep coming, but no feasible point.")
 
     @abstractmethod
-    def minimise(
-        self,
-        tolerance: Tolerance,
-        depth: float | None = None,
-        cutoff: float = -math.inf,
-        most_steps: float = math.inf,
-    ) -> Incumbent: ...
+    def descent(self, tolerance: Tolerance, depth: float | None = None) -> Steps:
+        """From a feasible point until the gap is closed. `depth` is a guess at the gain."""
+
+    def find_feasible(self, near: Floats) -> Incumbent:
+        for _ in self.steps_to_feasible(near):
+            pass
+        assert self.best is not None
+        return self.best
+
+    def minimise(self, tolerance: Tolerance, most_steps: int | None = None) -> Incumbent:
+        for _ in islice(self.descent(tolerance), most_steps):
+            pass
+        assert self.best is not None
+        return self.best
 
     def settle_bound(self) -> None:
-        if self.best is not None:
+        if self.model.is_optimality_cut.any():
             with self._run.timed("master"):
                 self.lower = max(self.lower, self._master.minimise().value)
 
     def renew_bound(self) -> None:
         """Raise `lower` to what the cuts prove, for one more pass at most."""
         self.settle_bound()
-        if self.best is not None and self.lower == -math.inf and not self._has_looked_far:
+        is_open = self.lower == -math.inf and self.model.is_optimality_cut.any()
+        if is_open and not self._has_looked_far:
             # A wide model falls along many rays. One cut from far out usually ends them all.
             self._has_looked_far, domain = True, self.domain
             outwards = (np.isinf(domain.upper) * 1.0 - np.isinf(domain.lower)) * domain.x_unit
-            self._learn(outwards, self.oracle.ask_far_along(outwards))
-            self._raise_bound(follow_rays=False)
+            self.learn(outwards, self.oracle.ask_far_along(outwards))
+            self.raise_bound(follow_rays=False)
 
     def secure_bound(self) -> None:
         """Make `lower` finite by the cheapest means."""
@@ -133,16 +142,20 @@ class CutSearch(ABC):
             self.lower = cost_floor(self._first, *box, sample, self._run.team)
         if self.lower == -math.inf and self.model.is_optimality_cut.any():
             self.renew_bound()
-            self._raise_bound()
+            self.raise_bound()
 
-    def try_vertex(self) -> None:
+    def try_vertex(self) -> Incumbent:
         """Try the model's own minimiser: once the model is exact there, it is the optimum."""
         assert self.best is not None
-        x = self._raise_bound().x
+        x = self.raise_bound().x
         if not np.array_equal(x, self.best.x):
-            point = self._learn(x, self._ask(x, self.best.value))
+            point = self.learn(x, self.ask(x, self.best.value))
             if point.reply.exact and point.value <= self.best.value:
                 self.best = point
+        return self.best
+
+    def _another(self, domain: Domain) -> "CutSearch":
+        return type(self)(domain, self.oracle, self._run)
 
     def _nearest(self, near: Floats) -> Floats:
         return nearest_in_domain(self.domain, near, False, self._run)
@@ -150,9 +163,8 @@ class CutSearch(ABC):
     def _allowed(self, tolerance: Tolerance, point: Incumbent) -> float:
         return max(tolerance(point), self.resolution(point))
 
-    def _ask(self, x: Floats, target: float) -> Reply:
+    def ask(self, x: Floats, target: float) -> Reply:
         """The exact reply, unless cheap cuts show that the total cost is above `target`."""
-        self._run.before_pass()
         return self.oracle.ask(x, target - self._first.value(x))
 
     def _keep_if_best(self, point: Incumbent) -> Incumbent:
@@ -165,31 +177,27 @@ class CutSearch(ABC):
         if self._recent.count(x.tobytes()) > tuning.MOST_REPEATS:
             raise NoProgress("The master keeps proposing a point that it has already tried.")
 
-    def _learn(self, x: Floats, reply: Reply) -> Incumbent:
+    def learn(self, x: Floats, reply: Reply) -> Incumbent:
         if reply.value == -math.inf:
             raise UnboundedError(
                 "The problem is unbounded: in some scenario the second stage improves without "
                 "limit. Bound its variables, or check the signs of their costs."
             )
-        self._note_visit(x)
         self.iterations += 1
         work.spend(self._run, work.of_step(self.oracle.sample, reply.solved_lps))
         self.passes += reply.solved_lps
+        for search in filter(None, (self, self._parent)):
+            search.model.add(reply, x)
         if reply.cut is None:
-            self.model.add_feasibility_cuts(reply.feasibility_cuts)
             self._run.count_once("feasibility_cuts", len(reply.feasibility_cuts))
-        elif reply.parts is None:
-            self.model.add_cut(reply.cut)
-            self._run.count_once("cuts")
         else:
-            self.model.add_part_cuts(reply.parts, x)
-            self._run.count_once("cuts", len(reply.parts.constants))
+            self._run.count_once("cuts", 1 if reply.parts is None else len(reply.parts.constants))
         self._run.on_progress(f"{self.oracle.sample.size:,} scenarios, step {self.iterations}")
         return Incumbent(x, self._first.value(x) + reply.value, reply)
 
-    def _raise_bound(self, follow_rays: bool = True) -> Minimum:
+    def raise_bound(self, follow_rays: bool = True) -> Minimum:
         """Minimise the model. While it is unbounded, cut off its ray or find that none can."""
-        for _ in range(self._patience):
+        for _ in range(self.patience):
             self._run.check()
             with self._run.timed("master"):
                 minimum = self._master.minimise()
@@ -207,5 +215,19 @@ class CutSearch(ABC):
                 )
                 error.direction = minimum.x
                 raise error
-            self._learn(minimum.x, reply)
+            self._note_visit(minimum.x)
+            self.learn(minimum.x, reply)
         raise NumericalError("No lower bound could be found.")
+
+
+def closes_gap_soon(search: CutSearch) -> bool:
+    """Whether a method solves its small sample in few steps."""
+
+    def gap(point: Incumbent) -> float:
+        return max(tuning.USUAL_GAP * abs(point.value), search.resolution(point))
+
+    with suppress(UnboundedError, NumericalError):
+        search.find_feasible(np.zeros(len(search.domain.lower)))
+        best = search.minimise(gap, tuning.ONE_CUT_STEPS)
+        return best.value - search.lower <= gap(best)
+    return False

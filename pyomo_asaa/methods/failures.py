@@ -4,18 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_asaa.methods.integer import settings
+from pyomo_asaa.methods import tuning
 from pyomo_asaa.model.sample import Sample, join
 from pyomo_asaa.model.stages import FirstStage
 from pyomo_asaa.recourse.interface import Reply
-from pyomo_asaa.support.arrays import Floats
+from pyomo_asaa.support.arrays import Ints
 from pyomo_asaa.support.parallel import Team
 
 
-def failing_scenarios(sample: Sample, reply: Reply, team: Team) -> Floats:
-    """The values of the first few scenarios that are infeasible, on all ranks."""
-    own = np.flatnonzero(reply.outcomes == np.inf)[: settings.FAILURES_AT_ONCE]
-    return np.asarray(sample.gather(team, sample.values[own], own)[: settings.FAILURES_AT_ONCE])
+def failing_rows(sample: Sample, reply: Reply, team: Team) -> Ints:
+    """The first few scenarios that are infeasible, counted over all ranks."""
+    return np.flatnonzero(sample.gather(team, reply.outcomes) == np.inf)[: tuning.FAILURES_AT_ONCE]
 
 
 class Failures:
@@ -27,7 +26,8 @@ class Failures:
         self.were_met = False
 
     def keep(self, sample: Sample, reply: Reply) -> None:
-        values = failing_scenarios(sample, reply, self._team)
+        own = np.flatnonzero(reply.outcomes == np.inf)[: tuning.FAILURES_AT_ONCE]
+        values = sample.gather(self._team, sample.values[own], own)[: tuning.FAILURES_AT_ONCE]
         weights = np.full(len(values), 1 / len(values))
         new = Sample.from_table(sample.stage, values, weights, self._team)
         self._kept = new if self._kept is None else join(self._kept, new, self._names)

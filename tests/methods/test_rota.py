@@ -11,11 +11,13 @@ from benchmarks.problems import business_models, planning_models
 from common import arrays_of, newsvendor, newsvendor_gap, shops
 from forced_paths import CONTINUOUS_PATHS, INTEGER_PATHS, changing_to, forced
 from pyomo_asaa.methods import tuning, work
-from pyomo_asaa.methods.audited import AuditedMethod
-from pyomo_asaa.methods.choice.trial import _Turn
 from pyomo_asaa.methods.engine import Engine
-from pyomo_asaa.methods.extensive.first_order import FirstOrderMethod
+from pyomo_asaa.methods.extensive.first_order import FirstOrder
+from pyomo_asaa.methods.extensive.interior import InteriorMethod
+from pyomo_asaa.methods.rota import Account
 from pyomo_asaa.methods.scaled_form import FormAnswer, ScaledForm
+from pyomo_asaa.methods.scheduler import Scheduler
+from pyomo_asaa.methods.toolkit import Toolkit
 from pyomo_asaa.model.floor import cost_floor
 from pyomo_asaa.options import resolve
 from pyomo_asaa.recourse.interior.solver import InteriorPoint
@@ -42,7 +44,7 @@ def test_a_wide_first_stage_goes_to_the_first_order_method_on_any_threads(wide, 
     assert one.counters["first_order_iterations"]
     assert one.objective <= optimum <= one.objective + one.gap_bound
     assert asaa.evaluate(problem, one).mean == pytest.approx(one.objective)
-    assert "Changing to the first-order method, which should need" in capsys.readouterr().out
+    assert "Trying the first-order method, as Benders" in capsys.readouterr().out
 
 
 def test_the_last_samples_winner_needs_no_new_trial(wide):
@@ -52,7 +54,7 @@ def test_the_last_samples_winner_needs_no_new_trial(wide):
     for _ in range(2):
         method = engine.method(sample)
         method.find_feasible(np.ones(160))
-        while type(method.method) is not FirstOrderMethod:
+        while run.standing.worker != FirstOrder.name:
             method.minimise(lambda point: 1e-4 * abs(point.value), most_steps=1)
         passes.append(method.passes)
     assert passes[0] > 2 >= passes[1]
@@ -60,16 +62,16 @@ def test_the_last_samples_winner_needs_no_new_trial(wide):
 
 def test_a_first_pass_that_would_lose_is_never_begun(monkeypatch, capsys):
     problem, optimum = with_optimum(planning_models.river(5, 80, 30))
-    monkeypatch.setattr(tuning, "INTERIOR_SHARE", math.inf)
+    monkeypatch.setattr(InteriorMethod, "patience", 1e9)
     monkeypatch.setattr(tuning, "FEWEST_PASSES", 100)
     result = asaa.solve_exact(problem, tee=True)
-    assert "the work of a first pass" in capsys.readouterr().out
+    assert "a dear first pass" in capsys.readouterr().out
     assert result.objective == pytest.approx(optimum)
 
 
 def test_with_little_time_to_spare_a_pass_comes_before_the_interior_point(monkeypatch):
     problem, _ = with_optimum(planning_models.river(5, 80, 12))
-    monkeypatch.setattr(tuning, "INTERIOR_SHARE", 1e-9)
+    monkeypatch.setattr(InteriorMethod, "patience", 1e-9)
     monkeypatch.setattr(work, "of_own_interior", lambda pattern, count: 1e12)
     monkeypatch.setattr(work, "is_timely", lambda run, predicted: 1e12 < predicted < 3e12)
 
@@ -77,7 +79,11 @@ def test_with_little_time_to_spare_a_pass_comes_before_the_interior_point(monkey
         raise Stop("time_limit")
 
     monkeypatch.setattr(InteriorPoint, "advance", stop)
-    monkeypatch.setattr(_Turn, "note", lambda turn, gap, allowed: True)
+    monkeypatch.setattr(
+        Account,
+        "note",
+        lambda account, gap, allowed: vars(account).update(outlook=math.inf, marks=[(0, gap)]),
+    )
     result = asaa.solve_exact(problem, time_limit=1e4)
     assert (result.status, result.gap_bound < math.inf) == ("time_limit", True)
     assert asaa.evaluate(problem, result).mean == pytest.approx(result.objective)
@@ -87,36 +93,29 @@ def test_a_limit_during_the_polishing_leaves_the_answer_exact(monkeypatch):
     def stop(*arguments):
         raise Stop("time_limit")
 
-    monkeypatch.setattr(AuditedMethod, "polish", stop)
+    monkeypatch.setattr(Scheduler, "polish", stop)
     assert asaa.solve(shops(2, 5)[0], method="benders").certificate == "exact"
 
 
 def test_a_rival_that_makes_no_progress_gives_way(wide, monkeypatch):
     problem, optimum = wide
-    advance = FirstOrderMethod._advance
-
-    def idle(method):
-        lower, estimate = method.lower, advance(method)
-        method.lower = lower
-        return estimate
-
-    monkeypatch.setattr(FirstOrderMethod, "_advance", idle)
+    monkeypatch.setattr(FirstOrder, "prove", lambda worker, bound: None)
     result = asaa.solve_exact(problem, 1e-3)
-    assert (result.status, result.counters["changes_of_method"] > 1) == ("converged", True)
+    assert (result.status, result.counters["first_order_iterations"] > 0) == ("converged", True)
     assert result.objective == pytest.approx(optimum, rel=1e-3)
 
 
 @pytest.mark.parametrize("fails", [False, True])
 def test_a_change_of_method_keeps_the_decision_and_the_bound(monkeypatch, fails):
     problem, optimum = with_optimum(planning_models.multicommodity(12, 10, 16))
-    monkeypatch.setattr(work, "of_simplex", lambda size: 3e7)
+    monkeypatch.setattr(work, "of_form", lambda size: 3e7)
     monkeypatch.setattr(tuning, "INTERIOR_POINT_SIZE", math.inf)
     monkeypatch.setattr(tuning, "SMALL_FORM", 0)
     if fails:
         nothing = FormAnswer(Outcome.UNKNOWN, -math.inf)
         monkeypatch.setattr(ScaledForm, "solve_continuous", lambda form: nothing)
     result = asaa.solve_exact(problem)
-    assert result.counters["changes_of_method"] == 1 + fails
+    assert result.counters["changes_of_method"] == 1
     assert result.objective == pytest.approx(optimum)
     gaps = [record.gap_estimate for record in result.history]
     assert gaps == sorted(gaps, reverse=True)
@@ -128,10 +127,10 @@ def test_a_change_of_method_keeps_the_decision_and_the_bound(monkeypatch, fails)
     [((8, 4, 2), 1 / 1.5), ((8, 8, 8), math.inf), ((math.inf,) * 3, math.inf)],
 )
 def test_the_trend_extends_the_gaps_rate_of_decline(gaps, remaining):
-    turn = _Turn("a method", None)
-    for turn.spent, gap in zip((1, 2, 3), gaps):
-        has_trend = turn.note(gap, allowed=1)
-    assert (has_trend, turn.remaining) == (True, pytest.approx(remaining))
+    account = Account(None)
+    for account.spent, gap in zip((1, 2, 3), gaps):
+        account.note(gap, allowed=1)
+    assert account.outlook == pytest.approx(remaining)
 
 
 def test_hipo_is_not_chosen_where_its_factors_fill():
@@ -149,14 +148,14 @@ def test_one_cut_or_many_is_found_out_on_a_few_scenarios(monkeypatch, parts, suf
     monkeypatch.setattr(tuning, "ONE_CUT_STEPS", 40)
     run = Run()
     program = asaa.as_problem(planning_models.assembly(parts, parts, 1000))._program(run)
-    choice = Engine(program, resolve({}), run).choice(program.source.whole(run), is_whole=True)
+    choice = Toolkit(program.first, resolve({}), run).decomposition(program.source.whole(run), True)
     assert (choice.split.groups == 1) == suffices
 
 
 def test_an_lp_that_costs_no_more_than_a_cut_gets_many_cuts_without_a_trial():
     run = Run()
     program = asaa.as_problem(business_models.portfolio(160, 2000))._program(run)
-    choice = Engine(program, resolve({}), run).choice(program.source.whole(run), is_whole=True)
+    choice = Toolkit(program.first, resolve({}), run).decomposition(program.source.whole(run), True)
     assert (choice.split.groups > 1, run.counters["lps"]) == (True, 0)
 
 
@@ -192,7 +191,7 @@ def with_a_clock_of_passes(monkeypatch):
     monkeypatch.setattr(work, "_SECONDS_PER_UNIT", 1.0)
 
 
-TO_INTERIOR_POINT = {"method": "auto"}, changing_to("the interior-point method", after=1)
+TO_INTERIOR_POINT = {"method": "auto"}, changing_to(InteriorMethod, after=1)
 CASES = [
     *(
         pytest.param(p, (planning_models.assembly, 30, 40, 12), id=n)

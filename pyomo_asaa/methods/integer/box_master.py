@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_asaa.methods import work
 from pyomo_asaa.methods.domain import Domain
 from pyomo_asaa.methods.integer import settings
 from pyomo_asaa.methods.interface import NoProgress
@@ -111,6 +112,7 @@ def lowest_point(domain: Domain, cost: Floats, node: Region, run: Run) -> Lowest
     )
     run.count_once("master_lps")
     found = solve_lp(lp, run, presolve=False)
+    work.spend(run, work.of_cold_master(lp))
     if found.outcome is Outcome.INFEASIBLE:
         return None
     if found.point is None or found.duals is None:
