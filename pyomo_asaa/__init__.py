@@ -16,6 +16,7 @@ from pyomo_asaa.analysis.estimate import Estimate
 from pyomo_asaa.analysis.evaluation import Evaluation, evaluate
 from pyomo_asaa.analysis.export import write_extensive_form
 from pyomo_asaa.analysis.information import evpi, vss
+from pyomo_asaa.analysis.limits import limit
 from pyomo_asaa.analysis.plots import plot
 from pyomo_asaa.analysis.prices.shadow import ShadowPrices, shadow_prices
 from pyomo_asaa.analysis.reported import Reported
@@ -81,6 +82,7 @@ __all__ = [
     "evpi",
     "from_module",
     "from_scenario_creator",
+    "limit",
     "mean_cvar",
     "plot",
     "read_pysp",

@@ -56,8 +56,8 @@ class ConflictPart:
 
     Attributes:
         name: The constraint's name, or the variable's.
-        kind: "constraint", "bound", "integer" for a variable that must be whole, or "decision" for
-            the value that a given decision holds a variable at.
+        kind: "constraint", "bound", "limit", "integer" for a variable that must be whole, or
+            "decision" for the value that a given decision holds a variable at.
         text: What it demands, such as "stock + short >= 110". A long row is cut short.
         side: The side at fault, "lower" or "upper". It is None for "integer".
         limit: That side's value, with all constants moved to it.

@@ -56,7 +56,7 @@ class Problem:
         return self._compiled
 
     def _derived(self, change: Callable[[Program], Program]) -> "Problem":
-        return Problem(lambda run: changed_in_both_readings(self._program(run), change))
+        return Problem(lambda run: changed_in_both_readings(self._program(run).separated, change))
 
     @property
     def first_stage_names(self) -> list[str]:
@@ -125,7 +125,7 @@ class Problem:
             True
         """
         with Run().active() as run:
-            program = self._program(run)
+            program = self._program(run).separated
             exact = is_small(program, Options(), run)
             return summarise(program, program.source.probe(run), run, Options(), exact)
 

@@ -115,8 +115,10 @@ class LimitResult:
         kept: Whether the plan keeps the limit: exactly, or with the result's confidence.
 
     Example:
-        >>> asaa.LimitResult("lost", 5.0, None, None).kept
-        False
+        >>> m = asaa.declare(newsvendor(), first_stage="stock", random={"demand": [80, 120]})
+        >>> stock = asaa.solve(asaa.limit(m, "stock", at_most=100)).limits["stock"]
+        >>> round(stock.mean), round(stock.price, 6), stock.kept
+        (100, 0.5, True)
     """
 
     quantity: str
@@ -259,8 +261,9 @@ class Result(Displayed):
 
         Example:
             >>> m = asaa.declare(newsvendor(), first_stage="stock", random={"demand": [80, 120]})
-            >>> asaa.solve(m).limits_frame().empty
-            True
+            >>> result = asaa.solve(asaa.limit(m, "stock", at_most=100))
+            >>> result.limits_frame()["mean"].round().to_dict()
+            {'stock': 100.0}
         """
         names = [f.name for f in fields(LimitResult) if f.name != "interval"]
         rows = [[*(getattr(own, n) for n in names), *own.interval] for own in self.limits.values()]

@@ -172,6 +172,10 @@ def certify(
     if estimator in ("srp", "a2rp") and options.get("sampling") in (None, "auto"):
         options["sampling"] = "iid"  # their variance formula assumes it
     with study(problem, {"seed": seed, **options}, CERTIFY_OPTIONS) as setup:
+        setup.program.require_no_limits(
+            "a given plan's gap",
+            "A solve bounds the gap of its own plan, and compare takes any other.",
+        )
         vector = setup.plan(x)
         if setup.program.observed and estimator != "exact":
             if estimator not in ("auto", "resampled") or (samples, batches) != (None, None):

@@ -57,7 +57,7 @@ def mean_cvar(problem: ProblemLike, alpha: float = 0.95, weight: float = 0.5) ->
     """
     alpha, weight = checked("alpha", FRACTION, alpha), checked("weight", SHARE, weight)
     plain = as_problem(problem)
-    plain._program(Run()).rewriting.require_separate_scenarios()
+    plain._program(Run()).separated.rewriting.require_separate_scenarios()
     return plain._derived(lambda program: _with_risk(program, alpha, weight))
 
 

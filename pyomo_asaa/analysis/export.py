@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from pyomo_asaa.limits.means import Means
+from pyomo_asaa.limits.whole import limited_form
 from pyomo_asaa.model.extensive import extensive_form
 from pyomo_asaa.problem import ProblemLike, lazy_problem
 from pyomo_asaa.solvers import highs
@@ -22,7 +24,8 @@ def write_extensive_form(problem: ProblemLike, path: storage.PathLike) -> None:
 
     First-stage variables get the prefix "x_" and first-stage rows "r_". The variables and rows
     of scenario 3, counting from 0, get "s3_". In names, square brackets become round ones, and
-    other characters that the file formats do not allow become "_".
+    other characters that the file formats do not allow become "_". Each limit is a row with the
+    prefix "limit_", and is negated if it is a lower one.
 
     Args:
         problem: A `Problem` or a declared model, with finitely many scenarios.
@@ -45,6 +48,9 @@ def write_extensive_form(problem: ProblemLike, path: storage.PathLike) -> None:
     with Run(threads=None).active() as run:
         program = lazy_problem(problem)._program(run)
         sample = program.source.whole(run)
+    if program.limits:
+        means = Means(program)
+        program, sample = means.program, means.of(sample)
     first, stage = program.first, sample.stage
     require_memory(
         _BYTES_PER_NUMBER * sample.count * len(stage.data),
@@ -57,9 +63,13 @@ def write_extensive_form(problem: ProblemLike, path: storage.PathLike) -> None:
         copies = (f"s{s}_{name}" for s in range(sample.count) for name in later)
         return [*(prefix + name for name in _portable(own)), *copies]
 
-    lp, constant = extensive_form(first, stage, sample.values, sample.weights)
+    if program.limits:
+        lp, constant = limited_form(first, sample, means.bounds)
+    else:
+        lp, constant = extensive_form(first, stage, sample.values, sample.weights)
     columns = names("x_", first.names, stage.column_names)
     rows = names("r_", first.row_names, stage.row_names)
+    rows += [f"limit_{name}" for name in _portable([limit.name for limit in program.limits])]
     with storage.replacing(path) as temporary:
         highs.write(lp, constant, program.sign, (columns, rows), str(temporary))
 

@@ -23,6 +23,7 @@ from pyomo_asaa.sampling.counts import split_into_batches
 from pyomo_asaa.sampling.statistics import interval_around
 from pyomo_asaa.sampling.streams import Purpose
 from pyomo_asaa.support.arrays import Floats
+from pyomo_asaa.support.runtime import Run
 
 
 @shows_options(STUDY_OPTIONS)
@@ -135,6 +136,9 @@ def _gain(
     if not isinstance(result, Result | None):
         raise ValueError("result must be a Result of this problem, whose gap bound is needed.")
     problem = lazy_problem(problem)
+    problem._program(Run()).separated.require_no_limits(
+        f"the {name}", "Use compare to set the solution against any other plan."
+    )
     is_given, result = result is not None, result or solve(problem, **options)
     with study(problem, options) as setup:
         if is_given:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_asaa.analysis.limited_runs import LimitedRun
 from pyomo_asaa.analysis.study import Study
 from pyomo_asaa.model.forms import Forms
 from pyomo_asaa.model.sample import Sample
@@ -35,6 +36,9 @@ Pricer = Callable[[Sample, float], list[Priced]]
 
 
 def pricer_of(setup: Study, plans: Sequence[Floats]) -> Pricer:
+    if setup.program.limits:
+        runs = [LimitedRun(setup, x) for x in plans]
+        return lambda sample, seconds: [Priced(*own.outcomes(sample)) for own in runs]
     engine, run = setup.plain_engine, setup.run
 
     def price(sample: Sample, seconds: float) -> list[Priced]:

@@ -154,7 +154,11 @@ def solve_scenario(
         250.0
     """
     run = Run()
-    program = lazy_problem(problem)._program(run)
+    program = lazy_problem(problem)._program(run).separated
+    program.rewriting.require_separate_scenarios(own_costs=False)
+    program.require_no_limits(
+        "one scenario on its own", "evaluate(..., report=...) gives the values in every scenario."
+    )
     first, sign = program.first, program.sign
     vector = as_decision(first, x)
     sample, loader, offsets = program.source.pick(scenario, run)

@@ -129,7 +129,7 @@ def study(
     options = resolve(given, allowed)
     requests = () if report is None else as_requests(report)
     with Run(options.threads, options.comm, options.time_limit).active() as run:
-        program = lazy_problem(problem)._program(run)
+        program = lazy_problem(problem)._program(run).separated
         program.rewriting.require_separate_scenarios()
         program, quantities = carrying(program, requests) if requests else (program, [])
         design = choose_design(options.sampling, program.source)

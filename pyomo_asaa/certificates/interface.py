@@ -15,6 +15,7 @@ from pyomo_asaa.certificates.tails.watch import TailWatch
 from pyomo_asaa.methods.engine import Engine
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.options import GapTarget, Options
+from pyomo_asaa.result import LimitResult
 from pyomo_asaa.sampling.statistics import mean_margin, mean_of
 from pyomo_asaa.sampling.streams import Streams
 from pyomo_asaa.support.arrays import Floats
@@ -99,6 +100,7 @@ class Answer:
     blind_because: str | None = None
     rows_needed: int | None = None
     doubt: float = 0.0
+    limits: dict[str, LimitResult] = field(default_factory=dict)
 
 
 @dataclass(kw_only=True)

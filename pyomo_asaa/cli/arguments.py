@@ -1,7 +1,9 @@
 """The command line's flags, generated from the declared options."""
 
 import argparse
+import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from pyomo_asaa.analysis.certification import CERTIFY_OPTIONS, ESTIMATORS
@@ -83,10 +85,11 @@ def parse(words: Sequence[str]) -> tuple[argparse.Namespace, list[str]]:
 
 
 def _with_implied_module(words: Sequence[str]) -> list[str]:
-    """Only mpi-sppy's own readers make the Pyomo models that its --cvar changes."""
+    """Only mpi-sppy's own readers make the Pyomo models that its --cvar and chances change."""
     flags = [word.split("=")[0] for word in words]
     implied = [_FOLDER_FLAGS[flag] for flag in flags if flag in _FOLDER_FLAGS]
-    if not implied or "--cvar" not in flags or any(flag in _MODULE_FLAGS for flag in flags):
+    is_changed = "--cvar" in flags or "--cc-indicator-var" in flags
+    if not implied or not is_changed or any(flag in _MODULE_FLAGS for flag in flags):
         return list(words)
     return [words[0], "--module", implied[0], *words[1:]]
 
@@ -118,6 +121,15 @@ def _add_problem(command: argparse.ArgumentParser, as_mpisppy: bool, with_module
         "--. The problem is finite if --num-scens, --branching-factors or the module gives the "
         "number of scenarios, and otherwise an endless stream",
     )
+    group.add_argument(
+        "--limit",
+        metavar="'NAME<=X'",
+        type=_limit,
+        action="append",
+        default=[],
+        help="limit the mean of a variable, named Expression or free row, with <= or >=. For the "
+        "mean of its worst tenth, write 'cvar(NAME,0.9)<=X'. May be repeated",
+    )
     group.add_argument("--stream", action="store_true", help="a stream despite that number")
     group.add_argument(
         "--encoding", help="the SMPS, MPS or LP files' encoding, if it is not detected"
@@ -129,6 +141,19 @@ def _add_problem(command: argparse.ArgumentParser, as_mpisppy: bool, with_module
     )
     group.add_argument(
         "--maximize", action="store_true", help="for SMPS files that have no OBJSENSE"
+    )
+
+
+def _limit(text: str) -> dict[str, Any]:
+    """The arguments of `limit`."""
+    parts = re.fullmatch(r"\s*(?:cvar\((.+),([^,]+)\)|(.+?))\s*([<>])=([^<>=]+)", text)
+    if parts is not None:
+        with suppress(ValueError):
+            side = "at_most" if parts[4] == "<" else "at_least"
+            level = None if parts[2] is None else float(parts[2])
+            return {"quantity": parts[1] or parts[3], side: float(parts[5]), "cvar": level}
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is no limit. Write 'NAME<=X', 'NAME>=X' or 'cvar(NAME,LEVEL)<=X', in quotes."
     )
 
 

@@ -16,6 +16,7 @@ from pyomo_asaa.analysis import plots
 from pyomo_asaa.analysis.certification import certify
 from pyomo_asaa.analysis.comparison import compare
 from pyomo_asaa.analysis.evaluation import evaluate
+from pyomo_asaa.analysis.limits import lazy_limit
 from pyomo_asaa.cli.arguments import COMMAND_OPTIONS, parse
 from pyomo_asaa.cli.decision_files import read_decision
 from pyomo_asaa.cli.inputs import problem_in_files
@@ -140,6 +141,8 @@ class _Command:
                 module_flags = [*module_flags, "--maximize"]
             self._module = ModuleProblem(arguments.module, module_flags, arguments.stream, relax)
             self._problem = self._module.problem
+        for limit in arguments.limit:
+            self._problem = lazy_limit(self._problem, **limit)
 
     def solve(self) -> int:
         arguments = self._arguments

@@ -24,7 +24,7 @@ def fingerprint(program: Program, run: Run) -> str:
     matrix = first.matrix.tocoo()
     parts = [repr((first.names, first.row_names, program.sign)), first.cost, first.constant]
     parts += [first.lower, first.upper, first.integer, first.row_lower, first.row_upper]
-    parts += sorted(program.integer_recourse)
+    parts += [*sorted(program.integer_recourse), *map(str, program.limits)]
     for part in [*parts, matrix.row, matrix.col, matrix.data, *program.source.fingerprint(run)]:
         if isinstance(part, str):
             digest.update(part.encode())

@@ -24,7 +24,7 @@ _ADVICE = "Solve this problem, or leave the result out. evaluate and compare tak
 
 def fingerprint_of(program: Program, run: Run) -> str:
     """All ranks call this together. It raises nothing that would cost a solve its result."""
-    names = digests.of_names(program.first.names)
+    names = digests.of_names([*program.first.names, *map(str, program.limits)])
     parts = [digests.total(names, digests.of_numbers(program.sign * (1 + program.observed)))]
     with suppress(Stop, AsaaError), run.team.together():
         stage, randomness = program.source.signature(run)
@@ -48,7 +48,9 @@ def require_own(result: object, program: Program, run: Run) -> None:
         for ours, theirs in zip(_parts(own), _parts(result.fingerprint))
     )
     if outline:
-        raise _foreign("the first stage's variables differ, or only one has observed=True")
+        raise _foreign(
+            "the first stage's variables or the limits differ, or only one has observed=True"
+        )
     if certain and not program.source.builds_models:
         raise _foreign("some constraint, bound or cost differs")
     if (certain or random) and _is_repeatable(program, own, run):

@@ -13,6 +13,8 @@ from pyomo_asaa.drivers import settings
 from pyomo_asaa.drivers.checkpoint import Checkpoint
 from pyomo_asaa.drivers.driver import Driver
 from pyomo_asaa.drivers.exact import ExactDriver
+from pyomo_asaa.drivers.limited import ListedLimitsDriver
+from pyomo_asaa.drivers.limited_sampled import SampledLimitsDriver
 from pyomo_asaa.drivers.observed import ObservedDriver
 from pyomo_asaa.drivers.ownership import fingerprint_of
 from pyomo_asaa.drivers.sequential import SequentialDriver, stopping_rule
@@ -84,7 +86,9 @@ class _Solve:
         except NumericalError as error:
             status, message = Status.STALLED, f"{error} x is the best so far."
         except (InfeasibleError, UnboundedError) as error:
-            explain(error, self._program, draws, self._options, run)
+            # A limit that is out of reach names itself.
+            if not (self._program.limits and getattr(error, "conflict", ())):
+                explain(error, self._program, draws, self._options, run)
             raise
         state = self._state
         if status is not Status.CONVERGED:
@@ -101,7 +105,7 @@ class _Solve:
         return run.team.from_root(replace(result, fingerprint=fingerprint))
 
     def _make_driver(self) -> Driver:
-        program, options, run = self._program, self._options, self._run
+        program, options, run = self._program.separated, self._options, self._run
         kind = self._choose_driver()
         design = None
         if kind is ObservedDriver:
@@ -114,7 +118,7 @@ class _Solve:
         save = self._open_checkpoint()
         exact = kind is ExactDriver
         self._state.sampling = design
-        self._log.follow(program.sign, exact)
+        self._log.follow(program.sign, exact and not program.limits)
         if any(run.team.exchange(self._log.is_heard)):
             summary = summarise(program, program.source.probe(run), run, options, exact)
             how = "exactly" if exact else f"with {design} sampling, seed {self._state.seed}"
@@ -136,8 +140,9 @@ class _Solve:
             save,
         )
         if exact:
-            return ExactDriver(*arguments, polish=not self._exact)
-        return kind(*arguments)
+            listed = ListedLimitsDriver if program.limits else ExactDriver
+            return listed(*arguments, polish=not self._exact)
+        return (SampledLimitsDriver if program.limits else kind)(*arguments)
 
     def _choose_driver(self) -> type[Driver]:
         program, certificate = self._program, self._options.certificate

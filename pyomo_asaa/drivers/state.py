@@ -68,4 +68,5 @@ class State(Ledger):
             blind_because=answer.blind_because,
             rows_needed=answer.rows_needed,
             implied=lifted | program.rewriting.implied(x | lifted),
+            limits=answer.limits or {limit.name: limit.unmet() for limit in program.limits},
         )

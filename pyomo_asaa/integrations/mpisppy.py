@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_asaa.analysis.limits import with_chances
 from pyomo_asaa.analysis.scenario import solve_scenario
 from pyomo_asaa.api import solve, solve_exact
-from pyomo_asaa.errors import AsaaError
+from pyomo_asaa.errors import AsaaError, warn
 from pyomo_asaa.frontends.mpisppy.module import ModelModule, ModuleLike
 from pyomo_asaa.options import EXACT_OPTIONS, resolve
 from pyomo_asaa.problem import Problem, from_scenario_creator
@@ -31,10 +32,15 @@ class ModuleProblem:
             names_creator=loaded.names_creator,
             relax_integer_recourse=relax_integer_recourse,
         )
+        if loaded.chance is not None:
+            self.problem = with_chances(self.problem, *loaded.chance)
 
     def conclude(self, result: Result, comm: Any) -> None:
         """Call `scenario_denouement` on each listed scenario, with its solution loaded."""
         if not self._module.has("scenario_denouement") or result.status != Status.CONVERGED:
+            return
+        if result.limits:
+            warn("scenario_denouement is not called, as a limit ties the scenarios together.")
             return
         with Run(comm=comm).active() as run:
             for name in (self._module.names or [])[run.team.rank :: run.team.size]:

@@ -25,8 +25,8 @@ class Limit(NamedTuple):
 
     def unmet(self) -> LimitResult:
         """Its entry in a result that has no plan."""
-        sides = (self.bound, None) if self.side > 0 else (None, self.bound)
-        return LimitResult(self.quantity, *sides, self.cvar)
+        at_most, at_least = (self.bound, None) if self.side > 0 else (None, self.bound)
+        return LimitResult(self.quantity, at_most, at_least, self.cvar)
 
     def __str__(self) -> str:
         return f"{self.subject} is at {'most' if self.side > 0 else 'least'} {self.bound:.9g}"

@@ -184,6 +184,18 @@ class Program:
         return "minimize" if self.sign > 0 else "maximize"
 
     @property
+    def separated(self) -> "Program":
+        """With any rows that span the scenarios as its limits, if they can be read so."""
+        return self.apart() or self
+
+    def require_no_limits(self, analysis: str, advice: str) -> None:
+        if self.limits:
+            raise ModelError(
+                f"The limit {self.limits[0].name!r} ties the scenarios together, so {analysis} "
+                f"cannot be had here. {advice}"
+            )
+
+    @property
     def caveat(self) -> str:
         """A sentence that must go with every objective of a relaxation; otherwise empty."""
         side = "a lower" if self.sign > 0 else "an upper"

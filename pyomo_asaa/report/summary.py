@@ -23,6 +23,10 @@ _PARTS = {
     Kind.CONSTANT: "objective constant",
 }
 
+_WITH_LIMITS = (
+    "a search for the limits' prices, or the extensive form if that is small",
+    "the extensive form, in which each limit is a row",
+)
 _OBSERVED = "The rows are observations of an unknown law, and solve bounds the gap under that law."
 
 
@@ -98,6 +102,9 @@ def summarise(program: Program, sample: Sample, run: Run, options: Options, exac
     first, stage = program.first, sample.stage
     count = program.source.support if exact else None
     method = describe(first, stage, count or options.initial_sample, options, exact)
+    if program.limits:
+        method = _WITH_LIMITS[bool(exact and (first.integer.any() or stage.integer_names))]
+    limits = [f"The limit {limit.name!r}: {limit}." for limit in program.limits]
     first_names = set(first.names)
     random = {
         (_PARTS.get(kind) or ("T" if column in first_names else "W"), row, column)
@@ -122,5 +129,9 @@ def summarise(program: Program, sample: Sample, run: Run, options: Options, exac
         random=dict(sorted(Counter(part for part, _, _ in random).items())),
         ranges=coefficient_ranges(first, stage, sample.representatives(run.team)),
         method=method,
-        notes=(*program.notes, *filter(None, [program.caveat, program.observed * _OBSERVED])),
+        notes=(
+            *program.notes,
+            *limits,
+            *filter(None, [program.caveat, program.observed * _OBSERVED]),
+        ),
     )

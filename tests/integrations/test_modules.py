@@ -116,8 +116,8 @@ def test_what_cannot_run_is_named():
         asaa.from_module(farm(hub_and_spoke_dict_callback=print), THREE)
     with pytest.warns(asaa.AsaaWarning, match="ignored.*--user-defined-extensions"):
         asaa.from_module(farmer, [*THREE, "--user-defined-extensions", "mine"])
-    with pytest.raises(asaa.ModelError, match="chance constraint"):
-        asaa.from_module(farmer, [*THREE, "--cc-indicator-var", "met"])
+    with pytest.raises(asaa.ModelError, match="not scenarios"):
+        asaa.from_module(farmer, [*THREE, "--admm"])
     with pytest.raises(asaa.ModelError, match="3 stages"):
         asaa.from_module(aircond, ["--branching-factors", "2 2"])
 

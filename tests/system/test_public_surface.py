@@ -25,6 +25,7 @@ CALLS = {
     "from_module": "module args=() * stream=False relax_integer_recourse=False",
     "from_scenario_creator": "creator kwargs=None names=None * names_creator=None "
     "first_stage=None relax_integer_recourse=False",
+    "limit": "problem quantity * at_most=None at_least=None cvar=None name=None",
     "mean_cvar": "problem alpha=0.95 weight=0.5",
     "plot": "* path=None",
     "read_pysp": "model tree=None data=None * relax_integer_recourse=False observed=False",

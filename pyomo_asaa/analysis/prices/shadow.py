@@ -158,6 +158,9 @@ def shadow_prices(
     resolved = resolve({"seed": seed, **options}, _OPTIONS)
     samples = checked("samples", whole_number(2), samples)
     problem = lazy_problem(problem)
+    problem._program(Run()).require_no_limits(
+        "a constraint's price on its own", "Each limit's price is in the result's limits."
+    )
     is_given = result is not None
     result = solve(problem, seed=seed, **options) if result is None else result
     with Run(resolved.threads, resolved.comm).active() as run:

@@ -9,11 +9,9 @@ from typing import Any, NoReturn
 
 from pyomo_asaa.errors import ModelError, suggestion, warn
 
-_HONOURED = frozenset(
-    ("module_name", "EF", "cvar", "cvar_weight", "cvar_alpha", "cvar_mean_weight")
-)
+_CVAR = ("cvar", "cvar_weight", "cvar_alpha", "cvar_mean_weight")
+_HONOURED = frozenset(("module_name", "EF", *_CVAR, "cc_indicator_var", "cc_alpha"))
 _REFUSED = {
-    "cc_indicator_var": "a chance constraint ties the scenarios together",
     "admm": "its subproblems are not scenarios",
     "stoch_admm": "its subproblems are not scenarios",
     "unpickle_bundles_dir": "scenarios are built by the module's scenario_creator",
@@ -63,6 +61,8 @@ def scenario_count(args: Sequence[str], title: str) -> int | None:
     with contextlib.redirect_stdout(io.StringIO()):  # it greets on import
         importlib.import_module("mpisppy.utils.config")
     config, _ = read_flags(lambda config: None, args, title)
+    if config.cc_indicator_var is not None:
+        raise ModelError("Write --cc-indicator-var in full, or use --limit.")
     factors = config.get("branching_factors") or ()
     if len(factors) > 1:
         raise ModelError("--branching-factors gives more than two stages; only two are supported.")

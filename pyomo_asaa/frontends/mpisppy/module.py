@@ -27,6 +27,7 @@ class ModelModule:
         kwargs: Its keyword arguments.
         names: The scenarios, or None for an endless stream.
         names_creator: The module's `scenario_names_creator`, if it has one.
+        chance: The indicator of a chance constraint and how often it may be 0; or None.
     """
 
     def __init__(self, module: ModuleLike, args: Sequence[str], stream: bool) -> None:
@@ -48,6 +49,7 @@ class ModelModule:
         self.names = None if stream else self._listed_names(config)
         if "cvar" in driver_flags and config.cvar:
             self._add_cvar(config)
+        self.chance = _chance(config) if "cc_indicator_var" in driver_flags else None
         self._run_hooks(config)
 
     def has(self, name: str) -> bool:
@@ -129,6 +131,16 @@ class ModelModule:
                 "adds rows, the answer is for the problem without them. Add them in the "
                 "scenario_creator instead."
             )
+
+
+def _chance(config: Any) -> tuple[str, float] | None:
+    if config.cc_indicator_var is None:
+        if config.cc_alpha:
+            raise ValueError("--cc-alpha needs --cc-indicator-var.")
+        return None
+    if not 0 <= config.cc_alpha < 1:
+        raise ValueError(f"--cc-alpha must be at least 0 and below 1, not {config.cc_alpha}.")
+    return config.cc_indicator_var, config.cc_alpha
 
 
 def _import(name: str) -> ModuleType:

@@ -440,6 +440,7 @@ def test_a_limit_is_never_sampled():
 )
 def test_analyses_of_tied_scenarios_are_refused(analysis):
     m = cheap_shortfall(limited)
+    m.short.domain = pyo.NonNegativeIntegers  # without integers, the row is read as a limit
     with pytest.raises(asaa.ModelError, match=r"'reliable' ties the scenarios.*vss, evpi"):
         analysis(asaa.declare(m, scenarios=m.S))
 
