@@ -28,6 +28,7 @@ nav:
       - Solving it:
           - results.md
           - reports.md
+          - limits.md
           - prices.md
           - conflicts.md
           - plugin.md

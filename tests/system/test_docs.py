@@ -24,8 +24,9 @@ ANSWERS = {
     "newsvendor": r"optimal: stock (59|6[0-4])\.",
     "unit_commitment": r"converged: expected cost.*coal +#{12}",
     "rts_expansion": r"converged: solved on all 4 scenarios.*battery.*corridor",
+    "rts_limits": r"limit lost .*kept.*carbon price",
 }
-ARGUMENTS = {"rts_expansion": ["--days", "1", "--periods", "4"]}
+ARGUMENTS = dict.fromkeys(["rts_expansion", "rts_limits"], ("--days", "1", "--periods", "4"))
 
 
 def run_script(path, monkeypatch, *arguments):
