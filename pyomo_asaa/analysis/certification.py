@@ -107,7 +107,7 @@ class Certificate(Displayed):
             return Panel(self.note, [])
         exact = self.estimator == "exact"
         how = "exact" if exact else f"{self.estimator}, {100 * self.confidence:g}%"
-        interval = None if exact else self.objective_interval
+        interval = None if exact and not self.note else self.objective_interval
         rows = [
             ("gap bound", f"{self.gap_bound:.4g}  ({how})"),
             ("gap estimate", f"{self.gap_estimate:.4g}"),
@@ -390,7 +390,8 @@ def _certificate(
         infeasibility = infeasibility_bound(samples, design, 1 - confidence)
     if note and not exact and samples < FEWEST_DRAWS:
         bound, margin, note = math.inf, math.inf, f"{note} {TOO_FEW}"
-    low, high = sorted(sign * end for end in interval_around(objective, margin))
+    doubt = sum(estimate.costs.doubt for estimate in estimates) / len(estimates)
+    low, high = sorted(sign * end for end in interval_around(objective, margin + doubt, margin))
     rarest = None if exact else setup.tails.smallest_probability(samples, confidence)
     return Certificate(
         gap_bound=bound + setup.tails.allowance,

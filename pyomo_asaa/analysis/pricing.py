@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_asaa.analysis.limited_runs import LimitedRun
 from pyomo_asaa.analysis.study import Study
+from pyomo_asaa.certificates.settings import ANY_GAP
 from pyomo_asaa.model.forms import Forms
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.recourse.integer.oracle import IntegerOracle
@@ -15,8 +16,9 @@ from pyomo_asaa.recourse.interface import Reply
 from pyomo_asaa.recourse.oracle import Oracle
 from pyomo_asaa.support.arrays import Floats
 
-# With this gap, any second stage that is feasible will do.
-_ANY_GAP = 1e15
+# Under a time limit, these shares of the first doubt about a mean cost are aimed at in turn, down
+# to this share of that cost.
+_GAP_STEPS, _FINEST_STEP = (1 / 2, 1 / 8, 1 / 32, 1 / 128), 1e-4
 
 
 class Priced(NamedTuple):
@@ -61,11 +63,15 @@ def _in_time(
         return (*oracle.solve_with(forms, x), 0.0) if forms else (oracle.solve(x), none, 0.0)
     forms = forms or Forms((), (), np.zeros(0), np.zeros(0, int), none)
     end = setup.run.elapsed + seconds
-    oracle.solve_with(forms, x, _ANY_GAP)
+    reply = oracle.solve_with(forms, x, ANY_GAP)[0]
     with setup.spending(end - setup.run.elapsed):
+        # A search that is stopped leaves nothing, so the gap narrows in steps.
+        for gap in (reply.doubt * share for share in _GAP_STEPS):
+            if gap > _FINEST_STEP * abs(reply.value):
+                oracle.solve_with(forms, x, gap)
         return *oracle.solve_with(forms, x), 0.0
-    reply, table = oracle.solve_with(forms, x, _ANY_GAP)
-    return reply, table, reply.value - oracle.known_bound(x) if math.isfinite(reply.value) else 0.0
+    reply, table = oracle.solve_with(forms, x, ANY_GAP)
+    return reply, table, reply.doubt
 
 
 def with_value_at_risk(setup: Study, x: Floats, sample: Sample, seconds: float) -> Floats:

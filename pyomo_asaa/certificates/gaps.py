@@ -15,6 +15,7 @@ from pyomo_asaa.model.program import Program
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import SecondStage
 from pyomo_asaa.options import GapTarget, Options
+from pyomo_asaa.recourse.integer.oracle import IntegerOracle
 from pyomo_asaa.recourse.interface import Reply
 from pyomo_asaa.sampling.statistics import Moments, batch_margin, mean_of, pooled_error
 from pyomo_asaa.support.arrays import Floats
@@ -108,7 +109,7 @@ def estimate_gap(
     `exact` says that the sample is the whole problem.
     """
     method = engine.method(sample)
-    candidate = method.try_point(x)
+    candidate, is_rough = _priced_in_time(engine, method, x, effort.deadline)
     if candidate.value == math.inf:
         return None
     costs, resolution = costs_of(engine, sample, x, candidate.reply), method.resolution(candidate)
@@ -128,6 +129,8 @@ def estimate_gap(
 
     try:
         with nullcontext() if effort.deadline is None else engine.run.until(effort.deadline):
+            if method.best is None:
+                method.find_feasible(x)
             depth = settings.FIRST_DEPTH * tolerance
             best = method.minimise(slack, depth, cutoff, settle_for=None if exact else bearable)
     except Stop:
@@ -150,7 +153,23 @@ def estimate_gap(
         with suppress(UnboundedSample):
             method.secure_bound()
     most = max(candidate.value - method.lower, 0.0)
-    return GapEstimate(costs, differences._replace(mean=gap), complete, resolution, most)
+    return GapEstimate(costs, differences._replace(mean=gap), complete, resolution, most, is_rough)
+
+
+def _priced_in_time(
+    engine: Engine, method: Scheduler, x: Floats, deadline: float | None
+) -> tuple[Incumbent, bool]:
+    """The point, and whether its integer second stages are only the best found in half the time.
+
+    Those overstate its cost, and so its gap.
+    """
+    oracle, run = method.oracle, engine.run
+    if deadline is None or not isinstance(oracle, IntegerOracle):
+        return method.try_point(x), False
+    with suppress(Stop), run.until((run.elapsed + deadline) / 2):
+        return method.try_point(x), False
+    reply = oracle.ask(x, gap=settings.ANY_GAP)
+    return Incumbent(x, engine.first.value(x) + reply.value, reply), True
 
 
 def _as_reached(

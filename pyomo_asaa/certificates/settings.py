@@ -25,6 +25,8 @@ FEWEST_SCENARIOS = 2_000
 SLACK_OF_TOLERANCE = 0.1
 # A dear batch is solved only until the candidate's gap is proved within so many tolerances.
 ENOUGH = 0.35
+# With this gap, any integer second stage that is feasible will do.
+ANY_GAP = 1e15
 # A batch whose integer search has stalled is left once that gap is within so many.
 BEARABLE = 0.75
 # A batch is dear if its scenarios have this much `SecondStage.work` in all.

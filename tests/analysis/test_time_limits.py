@@ -90,6 +90,10 @@ def test_integer_second_stages_that_were_cut_short_widen_the_interval(spent):
     assert rough.status == "time_limit" and not rough.exact and "integer" in rough.note
     assert rough.interval[0] <= rough.mean <= truth <= rough.interval[1] < 1.2 * truth
     assert rough.reported["gain"].mean - 500 == pytest.approx(rough.mean)
+    certificate = asaa.certify(problem, [500], time_limit=5000)
+    low, high = certificate.objective_interval
+    assert certificate.status == "time_limit" and low <= truth <= high
+    assert asaa.evaluate(problem, [100]).mean - truth <= certificate.gap_bound
 
 
 def test_a_handful_of_draws_gives_no_interval(spent):
