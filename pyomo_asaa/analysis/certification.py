@@ -171,7 +171,7 @@ def certify(
         raise ValueError(f"batches applies to the estimator 'mrp', not to {estimator!r}.")
     if estimator in ("srp", "a2rp") and options.get("sampling") in (None, "auto"):
         options["sampling"] = "iid"  # their variance formula assumes it
-    with study(problem, {"seed": seed, **options}, CERTIFY_OPTIONS) as setup:
+    with study(problem, {"seed": seed, **options}, CERTIFY_OPTIONS, own_costs=False) as setup:
         setup.program.require_no_limits(
             "a given plan's gap",
             "A solve bounds the gap of its own plan, and compare takes any other.",

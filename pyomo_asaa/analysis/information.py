@@ -140,7 +140,8 @@ def _gain(
         f"the {name}", "Use compare to set the solution against any other plan."
     )
     is_given, result = result is not None, result or solve(problem, **options)
-    with study(problem, options) as setup:
+    # Only foresight makes a plan for a scenario's own costs.
+    with study(problem, options, own_costs=direction < 0) as setup:
         if is_given:
             require_own(result, setup.program, setup.run)
         survey = beside_rival(setup, setup.plan(result))

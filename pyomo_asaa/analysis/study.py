@@ -125,12 +125,14 @@ def study(
     given: Mapping[str, Any],
     allowed: tuple[str, ...] = STUDY_OPTIONS,
     report: Any = None,
+    own_costs: bool = True,
 ) -> Iterator[Study]:
+    """Without `own_costs`, only the mean of the scenarios' costs must be right."""
     options = resolve(given, allowed)
     requests = () if report is None else as_requests(report)
     with Run(options.threads, options.comm, options.time_limit).active() as run:
         program = lazy_problem(problem)._program(run).separated
-        program.rewriting.require_separate_scenarios()
+        program.rewriting.require_separate_scenarios(own_costs)
         program, quantities = carrying(program, requests) if requests else (program, [])
         design = choose_design(options.sampling, program.source)
         streams = Streams(program.source, design, resolve_seed(options.seed, run), run)

@@ -4,9 +4,11 @@ A fingerprint has up to three digests: of the problem's outline, of its certain 
 random ones. A solve that was stopped before it had built its scenarios records only the first.
 """
 
+import warnings
 from contextlib import suppress
 
-from pyomo_asaa.errors import AsaaError
+from pyomo_asaa.errors import AsaaError, AsaaWarning
+from pyomo_asaa.frontends.pyomo.extensive.sources import WrittenSource
 from pyomo_asaa.model import digests
 from pyomo_asaa.model.program import Program
 from pyomo_asaa.result import Result
@@ -43,6 +45,8 @@ def require_own(result: object, program: Program, run: Run) -> None:
     if result.fingerprint is None:
         return
     own = fingerprint_of(program, run)
+    if own != result.fingerprint and _is_of_earlier_reading(result, program, run):
+        return
     outline, certain, random = (
         ours != theirs and None not in (ours, theirs)
         for ours, theirs in zip(_parts(own), _parts(result.fingerprint))
@@ -66,6 +70,17 @@ def require_same_cost(result: Result, program: Program, costs: Floats, weights: 
     allowed += result.gap_bound + result.tolerance
     if result.certificate == "exact" and abs(objective - result.objective) > allowed:
         raise _foreign(f"its objective is {result.objective:.9g}, but {objective:.9g} here")
+
+
+def _is_of_earlier_reading(result: Result, program: Program, run: Run) -> bool:
+    """An extensive form has the same optimum however an earlier release divided it."""
+    if not (program.earlier.is_lost and isinstance(program.source, WrittenSource)):
+        return False
+    with suppress(AsaaError), warnings.catch_warnings():
+        warnings.simplefilter("ignore", AsaaWarning)
+        earlier = program.earlier.program()
+        return earlier is not None and fingerprint_of(earlier, run) == result.fingerprint
+    return False
 
 
 def _foreign(sign: str) -> ValueError:

@@ -66,3 +66,10 @@ def test_an_extensive_form_that_is_read_otherwise_resumes_with_a_warning(tmp_pat
     assert result.objective == pytest.approx(165)
     with pytest.raises(asaa.AsaaError, match="another problem"):  # the file is one of today's now
         asaa.solve(old_readings.rows_by_name(6), checkpoint=path)
+
+
+def test_a_result_of_an_extensive_form_that_is_read_otherwise_is_still_its_own():
+    result = asaa.Result.load(ROOT / "tests" / "data" / "result_v3_rows_by_name.json")
+    assert asaa.evpi(old_readings.rows_by_name(5), result).value == pytest.approx(165 - 110)
+    with pytest.raises(ValueError, match="another problem"):
+        asaa.evpi(old_readings.rows_by_name(6), result)

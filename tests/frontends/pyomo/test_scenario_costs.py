@@ -116,7 +116,12 @@ def inside_a_name(m):
 def test_a_guessed_share_is_refused_where_it_is_needed(objective):
     with pytest.warns(asaa.AsaaWarning, match="term in 'order' for each scenario"):
         problem = asaa.as_problem(shop(objective))
-    assert asaa.solve(problem).objective == pytest.approx(asaa.solve(shop(stored)).objective)
+    for works in (
+        lambda p: asaa.solve(p).objective,
+        lambda p: asaa.vss(p).value,
+        lambda p: asaa.certify(p, [50]).gap_bound,
+    ):
+        assert works(problem) == pytest.approx(works(shop(stored)), rel=1e-3)
     for analysis in (
         asaa.evpi,
         asaa.mean_cvar,
