@@ -25,6 +25,8 @@ def affordable_scenarios(setup: Study, price: Pricer, plenty: int, refines: bool
     if not run.has_limit:
         return math.inf
     setup.prepare()
+    # What is done only once, such as choosing how to keep the limits, must not be timed.
+    price(source.draw(1, "iid", np.random.default_rng(1), run), 0.0)
     end, size, affordable = run.elapsed + _TRIAL_SHARE * run.remaining, 2, 0.0
     while True:
         started, is_done = run.elapsed, False
