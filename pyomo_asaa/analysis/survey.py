@@ -39,7 +39,7 @@ _SPARE_BATCHES = 0.05
 _SAFETY = 1.5
 
 
-class Outcomes(NamedTuple):
+class PlanOutcomes(NamedTuple):
     """One plan's, with a row for each scenario. The objective is minimised.
 
     `quantities` has a column for each name of the survey. The objective's mean may be `slack` too
@@ -87,7 +87,7 @@ class Survey:
         self.first_stage_cost = float(np.mean(self._first_costs or math.nan))
         self.draws = self._draws()
         self.outcomes = self._outcomes(self._priced, self._values_at_risk())
-        self.extremes: list[Outcomes] | None = None
+        self.extremes: list[PlanOutcomes] | None = None
         if self._batches and (setup.program.observed or (probes and not self._is_whole)):
             self._find_extremes()
         self.labels = self._labels()
@@ -133,7 +133,7 @@ class Survey:
     def table(self, factors: Sequence[float]) -> QuantityTable:
         """Of the sum of the plans' quantities, each times its factor."""
 
-        def total(outcomes: Sequence[Outcomes]) -> Floats:
+        def total(outcomes: Sequence[PlanOutcomes]) -> Floats:
             terms = [
                 own.quantities if f == 1 else f * own.quantities
                 for f, own in zip(factors, outcomes)
@@ -253,9 +253,9 @@ class Survey:
 
     def _outcomes(
         self, batches: Sequence[tuple[tuple[str, ...], list[Priced]]], values_at_risk: list[float]
-    ) -> list[Outcomes]:
+    ) -> list[PlanOutcomes]:
         if not batches:
-            return [Outcomes(np.zeros(0), np.zeros((0, len(self.names))))] * len(self._plans)
+            return [PlanOutcomes(np.zeros(0), np.zeros((0, len(self.names))))] * len(self._plans)
         risk, found = self._setup.program.risk, []
         for k, value_at_risk in enumerate(values_at_risk):
             costs = np.concatenate([priced[k].costs for _, priced in batches])
@@ -264,7 +264,7 @@ class Survey:
             if risk is not None:
                 costs, slack = risk.objectives(costs, value_at_risk), risk.steepness * slack
             by_columns = np.empty((len(costs), len(self.names)), order="F")
-            found.append(Outcomes(costs, np.concatenate(tables, out=by_columns), slack))
+            found.append(PlanOutcomes(costs, np.concatenate(tables, out=by_columns), slack))
         return found
 
     def _by_name(self, names: tuple[str, ...], priced: Priced) -> Floats:
@@ -307,7 +307,7 @@ class Survey:
         return range(len(self.draws.weights)) if source.labels is None else list(source.labels)
 
 
-def combined(factors: Sequence[float], outcomes: Sequence[Outcomes]) -> Floats:
+def combined(factors: Sequence[float], outcomes: Sequence[PlanOutcomes]) -> Floats:
     """The sum of some objectives, each times its factor. It is not finite where one is not."""
     with np.errstate(invalid="ignore"):
         return np.asarray(sum(factor * own.objective for factor, own in zip(factors, outcomes)))
