@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pyomo_asaa.drivers.ownership import require_own, require_same_cost
 from pyomo_asaa.errors import InfeasibleError, UnboundedError
 from pyomo_asaa.methods.alone import ScenarioSolver
 from pyomo_asaa.model.sample import Sample
+from pyomo_asaa.model.split import common_to_all
 from pyomo_asaa.options import resolve
 from pyomo_asaa.problem import ProblemLike, lazy_problem
 from pyomo_asaa.report.option_help import shows_options
@@ -163,4 +165,5 @@ def _gain(
 
 def _scenario_solver(setup: Study, sample: Sample) -> ScenarioSolver:
     scaling = setup.engine.oracle(sample).scaling
-    return ScenarioSolver(setup.program, sample.stage, scaling, setup.run)
+    program = replace(setup.program, first=common_to_all(setup.program.first, sample.stage))
+    return ScenarioSolver(program, sample.stage, scaling, setup.run)

@@ -5,7 +5,8 @@ releases differ from this one in six ways:
 
 - They did not rewrite an extensive form, nor infer its weights.
 - They read a table's total or mean as one more scenario.
-- They took a creator's or a callback's bound of 1e20 or more for a random one.
+- They took a creator's or a callback's bound of 1e20 or more for a random one, and kept a
+  row on x alone out of the second stage of a creator's scenarios that have it as the first does.
 - Those with format 1 laid out terms that can vanish, as 0 * x does, in another order.
 - They traced fewer layouts of an extensive form and of its objective.
 - They dropped an LP file's coefficients of 1e-12 or less.
@@ -49,7 +50,7 @@ def is_old_checkpoint_of(
     """For a file whose fingerprint is not the program's own."""
     if MARK.items() <= saved.items():
         return False
-    if "reading" not in saved:
+    if "reading" not in saved or program.first.is_of_one_scenario:
         with suppress(AsaaError), warnings.catch_warnings():
             warnings.simplefilter("ignore", AsaaWarning)
             earlier = program.earlier.program()

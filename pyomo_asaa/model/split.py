@@ -2,9 +2,13 @@
 
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from pyomo_asaa.model.entries import Entries, Key, Kind
+from pyomo_asaa.model.stages import FirstStage, SecondStage
 
 V = TypeVar("V")
 
@@ -19,6 +23,25 @@ def bound_as_row(key: Key, value: V) -> dict[Key, V | float]:
     """A first-stage bound that holds in one scenario, as a second-stage constraint."""
     row = bound_row_name(key[2])
     return {(_ROW_SIDE[key[0]], row, ""): value, (Kind.COEFFICIENT, row, key[2]): 1.0}
+
+
+def common_to_all(first: FirstStage, stage: SecondStage) -> FirstStage:
+    """Without the rows and bounds that hold in some scenarios only, for solving one by itself."""
+    if not first.is_of_one_scenario:
+        return first
+    rows, keys = set(stage.row_names), set(stage.varying)
+    is_own = np.array([name in rows for name in first.row_names], dtype=bool)
+    has_own_lower, has_own_upper = (
+        [(side, bound_row_name(name), "") in keys for name in first.names]
+        for side in _ROW_SIDE.values()
+    )
+    return replace(
+        first,
+        lower=np.where(has_own_lower, -math.inf, first.lower),
+        upper=np.where(has_own_upper, math.inf, first.upper),
+        row_lower=np.where(is_own, -math.inf, first.row_lower),
+        row_upper=np.where(is_own, math.inf, first.row_upper),
+    )
 
 
 def split_entries(

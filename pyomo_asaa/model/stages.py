@@ -19,7 +19,8 @@ class FirstStage:
     """Minimise `cost @ x + constant` subject to `row_lower <= matrix @ x <= row_upper`.
 
     `set_aside` names variables that a decision may hold though they are no part of it, such as
-    merged copies.
+    merged copies. `is_of_one_scenario` says that the rows and bounds were read from one scenario.
+    Those that differ in another are then in the second stage too, as each scenario has them.
     """
 
     names: tuple[str, ...]
@@ -33,6 +34,7 @@ class FirstStage:
     row_lower: Floats
     row_upper: Floats
     set_aside: frozenset[str] = frozenset()
+    is_of_one_scenario: bool = False
 
     @classmethod
     def from_entries(

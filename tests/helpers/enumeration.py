@@ -56,6 +56,8 @@ def tiny_spec(rng):
             for part, fill in ((cost, 7.31), (lower, 0.0), (upper, 40.0))
         )
         integer = np.append(integer, False)
+    if rng.random() < 0.15:  # an outage, which leaves a row with x alone in one scenario
+        matrix[rng.integers(count), rng.integers(rows), first:] = 0
     weights = rng.integers(1, 5, count) if rng.random() < 0.7 else np.ones(count)
     parts = cost, varied(rng.integers(-9, 10), 0.3) + 0.5, lower, upper, matrix
     sides = centre - below, centre + above

@@ -82,10 +82,10 @@ class Creator:
         entries = clean_entries(pattern.entries, pattern.label)
         shared, second = split_entries(entries, set(names))
         second[CONSTANT] = shared.pop(CONSTANT)
-        first = FirstStage.from_entries(shared, names, integer)
+        first = replace(FirstStage.from_entries(shared, names, integer), is_of_one_scenario=True)
 
-        def source(opens_bounds: bool = True) -> Source:
-            return self._source(Reference(first, shared, second, opens_bounds), pattern)
+        def source(is_current: bool = True) -> Source:
+            return self._source(Reference(first, shared, second, is_current), pattern)
 
         title = getattr(self._function, "__module__", None) or ""
         title = "" if title == "__main__" else title.rpartition(".")[2]

@@ -67,8 +67,8 @@ def compile_callback(model: Any, callback: Callable[..., Any], relax: bool, run:
     first = FirstStage.from_entries(entries, first_names, map(own.is_integer, variables))
     second = run.team.from_root(clean_entries(example.entries, example.label))
 
-    def source(opens_bounds: bool = True) -> _CallbackStream:
-        reference = Reference(first, {}, second, opens_bounds)
+    def source(is_current: bool = True) -> _CallbackStream:
+        reference = Reference(first, {}, second, is_current)
         return _CallbackStream(Builder(reference, build, recourse, variables))
 
     program = Program(first, source(), sign, model_name(model), x_cost_is_first_stage=False)

@@ -47,14 +47,15 @@ class Reference:
     """A real scenario. `shared` is the part of its entries that went into the first stage.
 
     Every scenario's constraints on x alone must hold, so the reference's can bind the master.
-    Where another scenario's differ, they become rows of its second stage.
-    Only the reading for old checkpoints leaves huge bounds unopened.
+    Where another scenario's differ, they also become rows of every scenario's second stage.
+    Without `is_current`, this is the reading for old checkpoints. It leaves huge bounds unopened,
+    and gives such rows only to the scenarios that differ.
     """
 
     first: FirstStage
     shared: Entries
     second: Entries
-    opens_bounds: bool = True
+    is_current: bool = True
 
     @cached_property
     def _first_rows(self) -> set[str]:
@@ -64,11 +65,20 @@ class Reference:
     def _everything(self) -> Entries:
         return self.shared | self.second
 
+    @cached_property
+    def _repeated(self) -> Entries:
+        """The reference's own rows and bounds on x, as the second stage would state them."""
+        repeated: Entries = {}
+        for key, value in self.shared.items() if self.is_current else ():
+            if key[0] is not Kind.COST:
+                repeated.update({key: value} if key[1] else bound_as_row(key, value))
+        return repeated
+
     def _opened(self, entries: Entries) -> Entries:
-        return opened_bounds(entries) if self.opens_bounds else {}
+        return opened_bounds(entries) if self.is_current else {}
 
     def base(self, key: Key) -> float:
-        return self.second.get(key, absent_value(key))
+        return self.second.get(key, self._repeated.get(key, absent_value(key)))
 
     def second_stage_of(self, entries: Entries) -> Entries:
         shared = self.shared
@@ -76,12 +86,13 @@ class Reference:
         changed = [key for key, value in shared.items() if entries.get(key) != value]
         rows = {key[1] for key in changed} | self._first_rows.intersection(k[1] for k in second)
         if rows - {""}:
+            second.update({k: absent_value(k) for k in self._repeated if k[1] in rows})
             second.update({k: v for k, v in entries.items() if k[1] and k[1] in rows})
         for key in (key for key in changed if not key[1]):
             value = entries.get(key, 0.0)
             if key[0] is Kind.COST:
                 second[key] = value - shared[key]
-            elif not (value < shared[key] if key[0] is Kind.LOWER else value > shared[key]):
+            elif self.is_current or (value > shared[key]) == (key[0] is Kind.LOWER):
                 second.update(bound_as_row(key, value))
         return second
 
@@ -97,7 +108,11 @@ class Reference:
         second = self.second_stage_of(entries | self._opened(entries))
         missing = {key: absent_value(key) for key in self.second.keys() - second.keys()}
         different = {**dict(second.items() - self.second.items()), **missing}
-        return {key: value for key, value in different.items() if value != self.base(key)}
+        return {
+            key: value
+            for key, value in different.items()
+            if key in self._repeated or value != self.base(key)
+        }
 
     def chunk(self, scenarios: Sequence[tuple[str, Entries, float | None]]) -> Chunk:
         """From each scenario's label, deviation and probability."""

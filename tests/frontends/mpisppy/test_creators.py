@@ -1,5 +1,6 @@
 """Scenario creators of our own, with the traits that users' have."""
 
+import json
 import math
 import multiprocessing.pool
 import os
@@ -184,3 +185,41 @@ def test_a_stream_cannot_be_solved_exactly_or_stratified():
         asaa.solve_exact(problem)
     with pytest.raises(ValueError, match="'lhs' is not possible"):
         asaa.solve(problem, sampling="lhs")
+
+
+@pytest.mark.parametrize("names", [["tight", "loose"], ["loose", "tight"]])
+@pytest.mark.parametrize("limit", ["row", "bound", "row in one", "row with recourse"])
+def test_the_first_scenarios_limit_on_x_is_its_own(limit, names):
+    """Each unit of x earns 1, up to 2 in one scenario and up to 8 in the other."""
+
+    def creator(name):
+        m, most = pyo.ConcreteModel(), {"tight": 2, "loose": 8}[name]
+        m.x = pyo.Var(bounds=(0, most if limit == "bound" else 8))
+        m.y = pyo.Var(bounds=(0, 6))
+        if limit == "row" or (limit == "row in one" and name == "tight"):
+            m.room = pyo.Constraint(expr=m.x <= most)
+        elif limit == "row with recourse":
+            m.room = pyo.Constraint(expr=(m.x - m.y if name == "loose" else m.x) <= 2)
+        m.profit = pyo.Objective(expr=m.x, sense=pyo.maximize)
+        return m
+
+    problem = asaa.from_scenario_creator(creator, names=names, first_stage=["x"])
+    result = asaa.solve(problem, threads=1)
+    assert result.objective == pytest.approx(2)
+    assert asaa.evpi(problem, result, threads=1).value == pytest.approx(3)
+    assert asaa.evpi(asaa.mean_cvar(problem, 0.5, 0.5), threads=1).value == pytest.approx(1.5)
+    assert asaa.vss(problem, result, threads=1).value == np.inf
+
+
+def test_a_checkpoint_from_before_each_scenario_kept_its_own_limit(tmp_path, no_warnings):
+    def creator(name):
+        m = pyo.ConcreteModel()
+        m.x, m.y = pyo.Var(bounds=(0, name)), pyo.Var(bounds=(0, name))
+        m.profit = pyo.Objective(expr=m.x + m.y, sense=pyo.maximize)
+        return m
+
+    problem = asaa.from_scenario_creator(creator, names=[2, 8], first_stage=["x"])
+    earlier = asaa.Problem(lambda run: problem._program(run).earlier.program())
+    asaa.solve_exact(earlier, checkpoint=(path := tmp_path / "run.json"), threads=1)
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"reading": 2}))
+    assert asaa.solve_exact(problem, checkpoint=path, threads=1).objective == pytest.approx(7)
