@@ -87,9 +87,14 @@ def with_a_name_in_each_turn(m):
     return sum(CHANCE[s] * RENT[s] * m.bought + CHANCE[s] * 4 * m.short[s] for s in m.S)
 
 
+def with_first_stage_products(m):
+    return sum(CHANCE[s] * (RENT[s] * m.order + 1) for s in m.S) + shortfall(m)
+
+
 @pytest.mark.parametrize(
     ("make", "costs"),
     [
+        (lambda: shop(with_first_stage_products), [206, 56, 251]),
         (lambda: shop(with_a_fixed_shortfall), [250, 90, 50]),
         (lambda: shop(with_one_scenarios_rent), [250, 90, 150]),
         (lambda: shop(with_a_name_in_each_turn), [206, 58, 300]),

@@ -79,14 +79,17 @@ class Tracing:
         pieces, order, weights, start = self._pieces, self._order, self._weights, 0
         while len(order) > 1 and start + len(order) <= len(pieces):
             unit = (pieces[start].factor or math.nan) / weights[order[0]]
-            is_run = all(
-                _fits(pieces[start + k], s, unit * weights[s]) for k, s in enumerate(order)
-            )
-            run = pieces[start : start + len(order)] if is_run else []
-            # With equal weights, only a piece that shows its scenario tells a run from chance.
-            if np.ptp(weights[order]) if run and all(map(_is_blank, run)) else run:
+            fits = (_fits(pieces[start + k], s, unit * weights[s]) for k, s in enumerate(order))
+            run = pieces[start : start + len(order)] if all(fits) else []
+            if run and (not all(map(_is_blank, run)) or self._are_weighted(run)):
                 self.owners.update(zip(run, order))
             start += len(run) or 1
+
+    def _are_weighted(self, run: list[Piece]) -> bool:
+        """Whether products that show no scenario are alike, and have the very probabilities."""
+        weights = self._weights[self._order]
+        is_alike = len(set(map(_shape, run))) == 1 and np.ptp(weights) > 0
+        return bool(is_alike and math.isclose(weights[0] * run[0].outer, run[0].factor or 0))
 
     def _by_hints(self) -> None:
         """Terms that name a scenario are its own if they hold its probability, or all have one."""
@@ -104,7 +107,13 @@ class Tracing:
                 self._accept(list(self._balanced(pieces, min(counts.values()))), pieces)
             else:
                 partial.append(pieces)
-        # Some scenarios' products may have lost their variables, or shrunk to one term.
+        self._fill_in(partial)
+
+    def _fill_in(self, partial: list[list[Piece]]) -> None:
+        """Groups that name only some scenarios may be the products that the others have.
+
+        A product can lose its second-stage variables, or shrink to one term.
+        """
         hints = {piece: piece.hint for pieces in partial for piece in pieces}
         whole = {scenario for piece, scenario in self.owners.items() if not piece.is_term}
         kinds = Counter([*whole, *(s for s, _ in {(s, p.is_term) for p, s in hints.items()})])
