@@ -143,7 +143,7 @@ class ConfirmedRule:
                 if answer.margin <= aim:
                     break
                 sample = context.streams.draw(Purpose.CONFIRMATION, size)
-                reply = engine.oracle(sample).solve(answer.x)
+                reply = engine.oracle(sample).estimate(answer.x)
                 if not math.isfinite(reply.value):
                     engine.method(sample).try_point(answer.x)
                     return False

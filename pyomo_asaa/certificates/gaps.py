@@ -48,7 +48,7 @@ class Effort(NamedTuple):
         share_of_gain: The gap's deviation is taken at the first point with this share of the gain.
         needs_bound: Even a solve that gives up must bound the gap, however loosely.
         deadline: If the run's clock reaches this, or its limit, the bound so far will do.
-        bearable: An integer search that has stalled ends once the gap is proved within this much.
+        may_stall: An integer search that has stalled ends, with whatever bound it has.
     """
 
     give_up: float = math.inf
@@ -56,7 +56,7 @@ class Effort(NamedTuple):
     share_of_gain: float = 1.0
     needs_bound: bool = False
     deadline: float | None = None
-    bearable: float = settings.BEARABLE
+    may_stall: bool = False
 
 
 FULL_EFFORT = Effort()
@@ -125,14 +125,19 @@ def estimate_gap(
         return max(settings.SLACK_OF_TOLERANCE * tolerance, effort.enough * tolerance - found)
 
     def bearable(best: Incumbent) -> float:
-        return effort.bearable * tolerance - (candidate.value - best.value)
+        return settings.BEARABLE * tolerance - (candidate.value - best.value)
 
     try:
         with nullcontext() if effort.deadline is None else engine.run.until(effort.deadline):
             if method.best is None:
                 method.find_feasible(x)
-            depth = settings.FIRST_DEPTH * tolerance
-            best = method.minimise(slack, depth, cutoff, settle_for=None if exact else bearable)
+            best = method.minimise(
+                slack,
+                settings.FIRST_DEPTH * tolerance,
+                cutoff,
+                settle_for=None if exact else bearable,
+                may_give_up=effort.may_stall,
+            )
     except Stop:
         if effort.deadline is None:
             raise

@@ -27,8 +27,8 @@ SLACK_OF_TOLERANCE = 0.1
 ENOUGH = 0.35
 # With this gap, any integer second stage that is feasible will do.
 ANY_GAP = 1e15
-# A batch whose integer search has stalled is left once that gap is within so many.
-BEARABLE = 0.75
+# A batch whose integer search takes long is left once that gap is within so many.
+BEARABLE = 0.6
 # A batch is dear if its scenarios have this much `SecondStage.work` in all.
 DEAR_PASS = 3_000_000
 # In a dear batch, the gap's deviation is taken at the first point that had this share of the gain.

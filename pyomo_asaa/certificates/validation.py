@@ -34,7 +34,7 @@ def validate(
     if not context.options.early_exit or (not is_first and run.is_pressed()):
         effort = effort._replace(give_up=math.inf)
     if run.has_limit:  # a cost and a loose bound now are worth more than a proof that may not come
-        effort = effort._replace(bearable=math.inf)
+        effort = effort._replace(may_stall=True)
     estimate = estimate_gap(
         context.engine, sample, x, target, effort._replace(needs_bound=is_first)
     )

@@ -186,11 +186,13 @@ class SequentialDriver(Driver):
             cap *= self.target.at(point.value) if cap < math.inf else 1.0
             return float(min(options.nu * sigma / math.sqrt(sample.size), cap))
 
+        def bearable(point: Incumbent) -> float:
+            return settings.BEARABLE_SEARCH * self.target.at(point.value)
+
+        depth = self._gain if warm else None
         try:
             # A candidate needs no proof, so an integer search that has stalled may end.
-            best = method.minimise(
-                tolerance, self._gain if warm else None, settle_for=lambda _: math.inf
-            )
+            best = method.minimise(tolerance, depth, settle_for=bearable, may_give_up=True)
         except UnboundedSample as error:
             size = confirmation_floor(self.engine.program, sample.stage, options)
             fresh = self._streams.draw(Purpose.PROBE, max(size, sample.size))

@@ -15,6 +15,8 @@ MOST_SEARCH_CELLS = 100_000_000
 MOST_REPAIRS = 50
 # A search's first step aims to gain so many times the tolerance of the search before it.
 DEPTH_OF_TOLERANCE = 2.0
+# A long integer search of a sample ends within this share of the tolerance.
+BEARABLE_SEARCH = 0.5
 # A run that fails with an objective within so many margins of zero advises `abs_gap`.
 NEAR_ZERO_MARGINS = 3
 # The time allowed for finding any first-stage point, after a stop that left no answer.

@@ -12,7 +12,7 @@ from pyomo_asaa.methods.state import SampleState
 from pyomo_asaa.methods.worker import Worker
 
 
-class Descent(Worker):
+class Benders(Worker):
     """Without integers that is the whole job, and each of its points is a plan."""
 
     name = "Benders decomposition"

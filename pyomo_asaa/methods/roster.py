@@ -10,13 +10,13 @@ from pyomo_asaa.methods.integer.boxes import BoxSearch, most_tenders
 from pyomo_asaa.methods.integer.lattice import Lattice
 from pyomo_asaa.methods.integer.partition import Partitions
 from pyomo_asaa.methods.integer.tree import RelaxedTree, Tree
-from pyomo_asaa.methods.plans.few_scenarios import FewScenarios, MeanScenario
+from pyomo_asaa.methods.plans.few_scenarios import MeanPlan, SmallSamples
 from pyomo_asaa.methods.plans.first_plan import Completion, FirstPlan
 from pyomo_asaa.methods.plans.neighbourhoods import Disagreement, RelatedGroup, Swaps
 from pyomo_asaa.methods.plans.pricing import Pricing
 from pyomo_asaa.methods.plans.refit import Refit
 from pyomo_asaa.methods.plans.rounding import Rounding
-from pyomo_asaa.methods.relaxation import Descent
+from pyomo_asaa.methods.relaxation import Benders
 from pyomo_asaa.methods.scheduler import Crew
 from pyomo_asaa.methods.state import SampleState
 from pyomo_asaa.methods.worker import Worker
@@ -26,7 +26,7 @@ from pyomo_asaa.recourse.integer.parts import has_few_tenders
 
 # Where two are equally due, the earlier goes first.
 WORKERS: list[type[Worker]] = [
-    Descent,
+    Benders,
     Lattice,
     BoxSearch,
     RelaxedTree,
@@ -42,7 +42,7 @@ WORKERS: list[type[Worker]] = [
     Rounding,
     Pricing,
     Refit,
-    FewScenarios,
+    SmallSamples,
     RelatedGroup,
     Disagreement,
     Swaps,
@@ -61,7 +61,7 @@ def crew_for(state: SampleState) -> Crew:
     regulars = suited
     if options.method == "extensive":
         regulars = [kind for kind in suited if kind in (*_FORMS, FirstPlan, Completion, Pricing)]
-        regulars = [MeanScenario] * MeanScenario.suits(state) + regulars
+        regulars = [MeanPlan] * MeanPlan.suits(state) + regulars
     elif not (is_left_open(options) or state.has_integers):
         regulars = [kind for kind in suited if kind not in (LinearForm, InteriorMethod)]
     return Crew(regulars, [k for k in suited if k not in regulars and k is not InteriorMethod])

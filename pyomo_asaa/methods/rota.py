@@ -86,7 +86,8 @@ class Rota:
     @property
     def is_stalled(self) -> bool:
         """Whether the latter half of the work has hardly narrowed the gap."""
-        return self.total > max(2 * self._total_at_last_gain, tuning.HEAD_START)
+        is_long = self.total > max(2 * self._total_at_last_gain, 2 * tuning.HEAD_START)
+        return is_long and not self._chores()
 
     @property
     def _waited(self) -> float:
@@ -98,12 +99,12 @@ class Rota:
         for account in self.accounts:
             if account.is_away and account is not self._last:
                 return account
+        self._shares = {}
+        if chores := self._chores():
+            return chores[0]
         ready = [account for account in self.accounts if self._is_ready(account)]
         provers = [account for account in ready if account.worker.proves]
         finders = [account for account in ready if not account.worker.proves]
-        self._shares = {}
-        if chores := [account for account in finders if not account.worker.patience]:
-            return chores[0]
         self.leader = leader = self._leader(provers, may_wait=bool(finders))
         if leader is None and not provers and self._state.best is not None:
             return None
@@ -134,6 +135,11 @@ class Rota:
             account.next_review = tuning.REVIEW_SPACING * account.spent
             account.worker.review()
             account.note(state.value - account.worker.bound, state.allowed)
+
+    def _chores(self) -> list[Account]:
+        """The finders that wait for nobody."""
+        finders = (own for own in self.accounts if not own.worker.proves)
+        return [own for own in finders if not own.worker.patience and self._is_ready(own)]
 
     def _is_ready(self, account: Account) -> bool:
         """One that has ended goes on only if it had met a tolerance that has since shrunk."""

@@ -200,20 +200,24 @@ class Scheduler:
         cutoff: float = -math.inf,
         most_steps: float = math.inf,
         settle_for: Tolerance | None = None,
+        may_give_up: bool = False,
     ) -> Incumbent:
         """Work until the gap is within tolerance, or the best value is below `cutoff`.
 
         A feasible point must be known. `depth` is a guess at how much is left to gain. After
-        `most_steps` steps the work pauses, and another call carries on. An integer search that
-        has stalled also ends if its gap is within `settle_for`.
+        `most_steps` steps the work pauses, and another call carries on. The longer an integer
+        search takes, the more of `settle_for` will do. If it `may_give_up`, it ends once it stalls.
         """
         state, last_step = self.state, self._steps + most_steps
         state.tolerance, state.depth = tolerance, depth or state.depth
 
         def is_done() -> bool:
             assert state.best is not None
-            is_stalled = state.has_integers and self._rota.is_stalled
-            if is_stalled and settle_for is not None and state.gap <= settle_for(state.best):
+            if state.has_integers and settle_for is not None:
+                weariness = min(self._rota.total / tuning.WEARY, 1.0)
+                if state.gap <= weariness * settle_for(state.best):
+                    return True
+            if state.has_integers and may_give_up and self._rota.is_stalled:
                 return True
             return state.gap <= state.allowed or state.value < cutoff
 
@@ -224,6 +228,8 @@ class Scheduler:
                 self._repairing(None, state.settle)
         if self._rota.leader is not None:
             state.tools.last_leader = type(self._rota.leader.worker)
+        if state.whole is None:
+            self._run.standing = Standing(worker="testing the candidate")
         assert state.best is not None
         return state.best
 

@@ -276,6 +276,8 @@ TREND_FROM = 0.65
 SPEEDING_UP = 1.5
 # A search has stalled if the latter half of its work has left this share of the gap.
 STALLED = 0.8
+# After so much work, an integer search ends at the widest gap that its caller can bear.
+WEARY = 3e9
 # Polishing may do this much more work than the solve itself.
 POLISHING_WORK = 3e8
 # So many plans are kept.

@@ -77,7 +77,7 @@ class Oracle:
 
     def ask(self, x: Floats, target: float = math.inf) -> Reply:
         """The exact reply, unless a cheap cut already shows a value above `target`."""
-        return self._estimate(self._sources, x, target) or self.solve(x)
+        return self._cheap_reply(self._sources, x, target) or self.solve(x)
 
     def known_cost(self, x: Floats) -> float:
         """The cost that a pass has found at this very x; NaN if there was none."""
@@ -91,7 +91,7 @@ class Oracle:
     def ask_cheaply(self, x: Floats, target: float) -> Reply | None:
         """A cut above `target` at x, from the sources that solve one LP at most."""
         cheap = [source for source in self._sources if isinstance(source, MeanScenario | CutMemory)]
-        return self._estimate(cheap, x, target)
+        return self._cheap_reply(cheap, x, target)
 
     def last_answers(self) -> tuple[Floats, Floats]:
         """All ranks' scenarios in the last pass: each one's cost, and its cut's scaled slopes."""
@@ -116,7 +116,7 @@ class Oracle:
         costs = solved.cuts[:, self.blocks.starts[:-1]] * self.scaling.objective_unit
         return np.where((solved.status == codes.OPTIMAL)[:, None], costs, np.inf)
 
-    def _estimate(self, sources: Sequence[CutSource], x: Floats, target: float) -> Reply | None:
+    def _cheap_reply(self, sources: Sequence[CutSource], x: Floats, target: float) -> Reply | None:
         for source in sources if target < math.inf and self._was_feasible else ():
             with self._run.timed("estimates"):
                 reply = source.estimate(x, target)
@@ -155,6 +155,10 @@ class Oracle:
         self._was_feasible |= math.isfinite(reply.value)
         self._known_costs[digest(x)] = reply.value
         return reply
+
+    def estimate(self, x: Floats, is_rough: bool = False) -> Reply:
+        """A reply whose costs may be a little too high, where exact ones would be far dearer."""
+        return self.solve(x)
 
     def solve_with(self, forms: Forms, x: Floats) -> tuple[Reply, Floats]:
         """The exact reply, and a row of the forms' values for each of this rank's scenarios.

@@ -15,7 +15,7 @@ import pyomo_asaa as asaa
 from benchmarks.problems import instances
 from benchmarks.runners.algorithms import ALGORITHMS
 from common import newsvendor, newsvendor_cost, newsvendor_gap
-from pyomo_asaa.methods.relaxation import Descent
+from pyomo_asaa.methods.relaxation import Benders
 from pyomo_asaa.sampling.designs import DESIGNS, uniforms
 from pyomo_asaa.sampling.streams import Purpose, Streams
 
@@ -200,7 +200,7 @@ def test_a_stalled_engine_stops_and_says_so(bakery, monkeypatch):
     monkeypatch.setattr(
         "pyomo_asaa.methods.continuous.level.LevelMethod._next_point", lambda m, d, a: d.best.x
     )
-    monkeypatch.setattr("pyomo_asaa.methods.roster.WORKERS", [Descent])  # nothing repairs it
+    monkeypatch.setattr("pyomo_asaa.methods.roster.WORKERS", [Benders])  # nothing repairs it
     result = asaa.solve(bakery, seed=1)
     assert (result.status, result.certificate) == ("stalled", None)
     assert "already tried" in result.message

@@ -14,7 +14,7 @@ from pyomo_asaa.methods import work
 from pyomo_asaa.methods.extensive.first_order import FirstOrder
 from pyomo_asaa.methods.extensive.interior import InteriorMethod
 from pyomo_asaa.methods.extensive.linear import LinearForm
-from pyomo_asaa.methods.relaxation import Descent
+from pyomo_asaa.methods.relaxation import Benders
 from pyomo_asaa.model import tuning as model
 from pyomo_asaa.recourse import tuning as recourse
 from pyomo_asaa.recourse.simplex import tuning as simplex
@@ -53,7 +53,7 @@ PATHS = {
     ),
     "a change to the extensive form": ({"method": "auto"}, changing_to(LinearForm, after=2)),
     "a change to the interior point": ({"method": "auto"}, changing_to(InteriorMethod, after=2)),
-    "three changes": ({"method": "auto"}, changing_to(FirstOrder, Descent, LinearForm, after=1)),
+    "three changes": ({"method": "auto"}, changing_to(FirstOrder, Benders, LinearForm, after=1)),
     "near a time limit": ({}, {Run: {"is_pressed": lambda run: True}, methods: {"DEAR_ROWS": 0}}),
     "large LPs": (
         {},

@@ -175,7 +175,7 @@ class Prober:
         sample, invalid = self.space.controls.build_trial(choices, engine.run)
         engine.run.check()
         oracle = engine.oracle(sample)
-        reply = oracle.solve(x)
+        reply = oracle.estimate(x, is_rough=True)
         self.met_infeasibility |= bool(reply.feasibility_cuts[:, 1:].any())
         self.met_infeasibility |= reply.value == math.inf and not len(reply.feasibility_cuts)
         costs = np.where(invalid, math.nan, engine.outcomes(sample, x, reply)[0])

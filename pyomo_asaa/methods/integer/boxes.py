@@ -21,7 +21,9 @@ from pyomo_asaa.methods.jumps import best_with_integers
 from pyomo_asaa.methods.state import SampleState
 from pyomo_asaa.methods.worker import Worker
 from pyomo_asaa.model.stages import FirstStage
+from pyomo_asaa.recourse.integer.oracle import IntegerOracle
 from pyomo_asaa.recourse.integer.parts import AllScenarios, Boxes, Part, find_parts
+from pyomo_asaa.recourse.integer.tuning import LONG_WORK
 from pyomo_asaa.solvers.interface import LinearProgram, Outcome
 from pyomo_asaa.solvers.lp import descent_ray, solve_lp
 from pyomo_asaa.support.arrays import Floats
@@ -47,10 +49,13 @@ class BoxSearch(Worker):
         return self.state.is_relaxed
 
     def forecasts(self) -> Iterable[float]:
-        return [2 * work.STEP - 0.5]
+        """Each box is as much work as a price."""
+        oracle = self.state.oracle
+        assert isinstance(oracle, IntegerOracle)
+        return [work.STEP + settings.FIRST_BOXES * LONG_WORK * oracle.most_hard_searches]
 
     def steps(self) -> Steps:
-        return _Search(self, _parts_of(self.state)).steps()
+        return _BoxTree(self, _parts_of(self.state)).steps()
 
 
 def _parts_of(state: SampleState) -> list[Part]:
@@ -63,7 +68,7 @@ def _parts_of(state: SampleState) -> list[Part]:
     return state.tools.kept((Part, stage, most), find)
 
 
-class _Search:
+class _BoxTree:
     """It raises `NoProgress` if the boxes cannot close the gap."""
 
     def __init__(self, worker: Worker, parts: list[Part]) -> None:

@@ -7,6 +7,8 @@ FEWEST_SCENARIOS = (20, 100, 300)
 FEWEST_IN_A_SAMPLE = (20, 20, 100)
 # An integer first stage has the tree, and takes cells only up to so many tenders.
 MOST_WHOLE_TENDERS = 2
+# The search needs at least so many boxes before its bound is of use.
+FIRST_BOXES = 30
 # A cell is split into at least so many.
 FEWEST_CHILDREN = 4
 # It is split on a grid of about so many steps for each new cell.

@@ -93,7 +93,7 @@ class RelaxedTree(Tree):
         return bool(state.sample.stage.integer_names and state.first.integer.any())
 
     def forecasts(self) -> Iterable[float]:
-        return [least - 1 for least in super().forecasts()]
+        return [least / 4 for least in super().forecasts()]
 
     def steps(self) -> Steps:
         priced = None

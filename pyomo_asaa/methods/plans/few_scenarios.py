@@ -14,7 +14,7 @@ from pyomo_asaa.methods.state import SampleState
 from pyomo_asaa.methods.worker import Worker
 
 
-class FewScenarios(Worker):
+class SmallSamples(Worker):
     name = "a few scenarios"
     proves = False
 
@@ -45,7 +45,7 @@ class FewScenarios(Worker):
                 yield None
 
 
-class MeanScenario(Worker):
+class MeanPlan(Worker):
     """On a large form a solver can take long to find anything. The mean scenario is quick."""
 
     name = "the mean scenario"

@@ -2,6 +2,7 @@
 
 from pyomo_asaa.methods import tuning
 from pyomo_asaa.methods.interface import Incumbent, Steps
+from pyomo_asaa.methods.milp_state import MilpState
 from pyomo_asaa.methods.plans import settings
 from pyomo_asaa.methods.state import SampleState
 from pyomo_asaa.methods.worker import Worker
@@ -20,6 +21,20 @@ class Pricing(Worker):
     @classmethod
     def suits(cls, state: SampleState) -> bool:
         return state.has_integers
+
+    @property
+    def patience(self) -> float:  # type: ignore[override]
+        """Nothing else is worth doing while a rough price may be to blame for most of the gap."""
+        state, plan = self.state, self._due()
+        is_urgent = plan is not None and state.value - self._hope(plan) > state.gap / 2
+        return float(
+            not (
+                is_urgent
+                and plan
+                and isinstance(state, MilpState)
+                and state.oracle.is_rough(plan.x)
+            )
+        )
 
     def ready(self) -> bool:
         return self._due() is not None

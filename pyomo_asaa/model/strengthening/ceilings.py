@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_asaa.model.strengthening import settings
-from pyomo_asaa.model.strengthening.inequalities import Cells, Inequalities, negated
+from pyomo_asaa.model.strengthening.inequalities import Coefficients, SignedRows, negated
 from pyomo_asaa.model.strengthening.networks import Networks, indicator
 from pyomo_asaa.solvers.checks import ROUNDING
 from pyomo_asaa.support.arrays import Floats, Ints
 from pyomo_asaa.support.deferred import sparse
 
 
-class Table(NamedTuple):
+class CeilingTable(NamedTuple):
     """With a column for each scenario. `flows` has a row for each network."""
 
     sides: Floats
@@ -25,7 +25,7 @@ class Table(NamedTuple):
 
 
 class _ByColumn(NamedTuple):
-    """Cells in the order of their columns. Those of `columns[k]` begin at `starts[k]`."""
+    """Coefficients in the order of their columns. Those of `columns[k]` begin at `starts[k]`."""
 
     rows: Ints
     sizes: Floats
@@ -33,7 +33,7 @@ class _ByColumn(NamedTuple):
     starts: Ints
 
     @classmethod
-    def of(cls, cells: Cells, sizes: Floats) -> "_ByColumn":
+    def of(cls, cells: Coefficients, sizes: Floats) -> "_ByColumn":
         order = np.argsort(cells.columns, kind="stable")
         starts = np.unique(cells.columns[order], return_index=True)
         return cls(cells.rows[order], sizes[order, None], *starts)
@@ -42,7 +42,7 @@ class _ByColumn(NamedTuple):
 class Ceilings:
     """The `typical` scenario settles how many rounds all get, so none depends on the others."""
 
-    def __init__(self, rows: Inequalities, typical: Floats) -> None:
+    def __init__(self, rows: SignedRows, typical: Floats) -> None:
         self._rows, self._networks, cells = rows, Networks(rows), rows.cells
         self._least = rows.least(cells, rows.count)
         cells = cells.among(rows.is_stated[cells.rows] & (cells.columns < rows.stage.columns))
@@ -62,14 +62,14 @@ class Ceilings:
             if self._rounds and not (ceilings < settings.TIGHTER * np.maximum(before, 0.0)).any():
                 break
             self._rounds += 1
-        self.typical = Table(sides, ceilings, flows)
+        self.typical = CeilingTable(sides, ceilings, flows)
 
-    def table(self, values: Floats) -> Table:
+    def table(self, values: Floats) -> CeilingTable:
         sides, ceilings = self._rows.tables(values)
         flows = [self._narrow(sides, ceilings) for _ in range(self._rounds)][-1]
-        return Table(sides, ceilings, flows)
+        return CeilingTable(sides, ceilings, flows)
 
-    def most(self, cells: Cells, count: int, table: Table) -> Floats:
+    def most(self, cells: Coefficients, count: int, table: CeilingTable) -> Floats:
         """Of `count` sums, to which the cells belong by their rows."""
         networks = self._networks
         is_flow = (networks.network[cells.columns] >= 0) & (cells.low > 0)
@@ -78,7 +78,7 @@ class Ceilings:
         by_ends = (self._flow(flows, end, count, table) for end in (networks.tail, networks.head))
         return np.asarray(rest + np.minimum(*by_ends))
 
-    def _flow(self, cells: Cells, end: Ints, count: int, table: Table) -> Floats:
+    def _flow(self, cells: Coefficients, end: Ints, count: int, table: CeilingTable) -> Floats:
         """A path takes at most one of the arcs that share an end."""
         networks, columns = self._networks, cells.columns
         keys = np.column_stack([cells.rows, networks.network[columns], end[columns]])

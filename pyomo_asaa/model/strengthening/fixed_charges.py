@@ -13,8 +13,8 @@ from pyomo_asaa.model.entries import Key, Kind
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.model.stages import FirstStage, SecondStage
 from pyomo_asaa.model.strengthening import settings
-from pyomo_asaa.model.strengthening.ceilings import Ceilings, Table
-from pyomo_asaa.model.strengthening.inequalities import Cells, Inequalities
+from pyomo_asaa.model.strengthening.ceilings import Ceilings, CeilingTable
+from pyomo_asaa.model.strengthening.inequalities import Coefficients, SignedRows
 from pyomo_asaa.model.strengthening.switches import Gates, find_gates
 from pyomo_asaa.support.arrays import Floats, Ints
 from pyomo_asaa.support.cache import BoundedCache
@@ -35,7 +35,7 @@ class FixedCharges:
         low, high = np.min([own for own, _ in ends], 0), np.max([own for _, own in ends], 0)
         if not np.isfinite([low, high]).all():
             return sample
-        rows = Inequalities(self._first, stage, low, high)
+        rows = SignedRows(self._first, stage, low, high)
         typical = sample.representatives(team).mean(axis=0)
         ceilings = Ceilings(rows, typical)
         # What a switch shuts depends only on the signs of the numbers.
@@ -53,7 +53,7 @@ class FixedCharges:
 class _Changes:
     """The Ms to shrink, and the sums to limit by a switch. `keys` are the entries that result."""
 
-    def __init__(self, rows: Inequalities, ceilings: Ceilings, typical: Floats) -> None:
+    def __init__(self, rows: SignedRows, ceilings: Ceilings, typical: Floats) -> None:
         self._rows, stage, cells = rows, rows.stage, rows.cells
         self._stages: BoundedCache[bytes, SecondStage] = BoundedCache(2)
         self._is_fixed = ~np.isin(cells.places, stage.random)
@@ -76,7 +76,7 @@ class _Changes:
             for row, switch in zip(self._added, self._switches.tolist())
         ]
 
-    def numbers(self, ceilings: Ceilings, table: Table) -> Floats:
+    def numbers(self, ceilings: Ceilings, table: CeilingTable) -> Floats:
         """The values of `keys`, with a row for each scenario."""
         ms, new = self._ms, self._new_ms(ceilings, table)
         sign = np.where(ms.rows < self._rows.stage.rows, 1.0, -1.0)[:, None]
@@ -126,13 +126,13 @@ class _Changes:
         rest = cells.among(is_rest)
         self._beside_ms = rest._replace(rows=np.searchsorted(self._ms.rows, rest.rows))
 
-    def _new_ms(self, ceilings: Ceilings, table: Table) -> Floats:
+    def _new_ms(self, ceilings: Ceilings, table: CeilingTable) -> Floats:
         """The most by which each row can be overstepped while its switch is shut."""
         shut_side = table.sides[self._ms.rows] - np.maximum(self._ms.low, 0.0)[:, None]
         most = ceilings.most(self._beside_ms, len(self._sizes), table)
         return np.asarray(np.clip(most - shut_side, 0.0, self._sizes[:, None]))
 
-    def _sums_to_limit(self, ceilings: Ceilings, values: Floats) -> tuple[Cells, Ints]:
+    def _sums_to_limit(self, ceilings: Ceilings, values: Floats) -> tuple[Coefficients, Ints]:
         """Their terms and switches: whole rows where that says more, and single variables."""
         rows, cells, typical = self._rows, self._rows.cells, ceilings.typical
         of_columns, of_rows = find_gates(rows, values)
@@ -155,11 +155,11 @@ class _Changes:
         is_new &= is_binary | ~np.isin(gates.shut, gates.shut[is_binary])
         is_new &= typical.ceilings[gates.shut, 0] < settings.TIGHTER * gates.capacity
         ones, numbers = np.ones(is_new.sum()), len(switches) + np.arange(is_new.sum())
-        singles = Cells(numbers, gates.shut[is_new], ones, ones, numbers)
+        singles = Coefficients(numbers, gates.shut[is_new], ones, ones, numbers)
         return terms.joined(singles), np.append(switches, gates.switches[is_new])
 
 
-def _repeated(cells: Cells, rows: Ints) -> Cells:
+def _repeated(cells: Coefficients, rows: Ints) -> Coefficients:
     """The cells of each of these rows, which may recur. They are numbered as listed."""
     order = np.argsort(cells.rows, kind="stable")
     starts, ends = (np.searchsorted(cells.rows[order], rows, side) for side in ("left", "right"))

@@ -9,7 +9,7 @@ from pyomo_asaa.support.arrays import Flags, Floats, Ints
 from pyomo_asaa.support.deferred import sparse
 
 
-class Cells(NamedTuple):
+class Coefficients(NamedTuple):
     """Coefficients that lie between `low` and `high`. `places` are in the stage's data."""
 
     rows: Ints
@@ -18,11 +18,11 @@ class Cells(NamedTuple):
     high: Floats
     places: Ints
 
-    def among(self, chosen: Flags | Ints) -> "Cells":
-        return Cells._make(part[chosen] for part in self)
+    def among(self, chosen: Flags | Ints) -> "Coefficients":
+        return Coefficients._make(part[chosen] for part in self)
 
-    def joined(self, other: "Cells") -> "Cells":
-        return Cells._make(map(np.append, self, other))
+    def joined(self, other: "Coefficients") -> "Coefficients":
+        return Coefficients._make(map(np.append, self, other))
 
 
 class Least(NamedTuple):
@@ -35,7 +35,7 @@ class Least(NamedTuple):
         return np.asarray(self.constant[:, None] + self.matrix @ ceilings)
 
 
-class Inequalities:
+class SignedRows:
     """Row i of the stage is inequality i, and negated it is inequality `stage.rows + i`.
 
     Each says that its sum is at most its side. The columns are y and then all of x. Tables have a
@@ -47,7 +47,7 @@ class Inequalities:
         self.first, self.stage, n = first, stage, stage.columns
         least, most = stage.parts(stage.realise(low)), stage.parts(stage.realise(high))
         places = stage.parts(np.arange(len(stage.data)))
-        own = Cells(
+        own = Coefficients(
             np.append(stage.w_rows, stage.t_rows),
             np.append(stage.w_columns, n + stage.linked[stage.t_columns]),
             np.append(least.w, least.t),
@@ -81,7 +81,7 @@ class Inequalities:
         of_x = np.repeat(self.first.upper[:, None], len(values), axis=1)
         return np.vstack([upper[n:], -lower[n:]]), np.vstack([upper[:n], of_x])
 
-    def least(self, cells: Cells, count: int) -> Least:
+    def least(self, cells: Coefficients, count: int) -> Least:
         """Of `count` sums, to which the cells belong by their rows."""
         floor, falls = self.lower[cells.columns], cells.low < 0
         ends = np.where(floor < 0, cells.high, cells.low)
@@ -92,5 +92,5 @@ class Inequalities:
         return Least(np.bincount(cells.rows, terms, count).astype(float), matrix)
 
 
-def negated(cells: Cells) -> Cells:
+def negated(cells: Coefficients) -> Coefficients:
     return cells._replace(low=-cells.high, high=-cells.low)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_asaa.model.strengthening.inequalities import Cells, Inequalities, negated
+from pyomo_asaa.model.strengthening.inequalities import Coefficients, SignedRows, negated
 from pyomo_asaa.support.arrays import Flags, Floats, Ints
 from pyomo_asaa.support.deferred import csgraph, sparse
 
@@ -21,7 +21,7 @@ class Networks:
     has none, and its flow is `size` times its value.
     """
 
-    def __init__(self, rows: Inequalities) -> None:
+    def __init__(self, rows: SignedRows) -> None:
         self._rows = rows
         ends = _arc_ends(rows)
         of_node = _networks_of_nodes(rows, ends)
@@ -79,7 +79,7 @@ def indicator(groups: Ints, count: int) -> Any:
     return sparse.csr_array((np.ones(len(groups)), (groups, members)), (count, len(groups)))
 
 
-def _arc_ends(rows: Inequalities) -> Cells:
+def _arc_ends(rows: SignedRows) -> Coefficients:
     """The one or two cells of each arc. Less of it harms none of its other inequalities."""
     cells, width = rows.cells, rows.width
     is_flow = rows.is_unwanted & (rows.lower == 0) & ~rows.integer
@@ -98,7 +98,7 @@ def _arc_ends(rows: Inequalities) -> Cells:
     return needs.joined(leaves)
 
 
-def _networks_of_nodes(rows: Inequalities, ends: Cells) -> Ints:
+def _networks_of_nodes(rows: SignedRows, ends: Coefficients) -> Ints:
     """For each inequality, its network; -1 unless every arc there leaves one and enters another."""
     ends = ends.among(np.argsort(ends.columns, kind="stable"))
     pairs = np.flatnonzero(np.diff(ends.columns) == 0)

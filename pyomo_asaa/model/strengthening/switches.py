@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_asaa.model.strengthening import settings
-from pyomo_asaa.model.strengthening.inequalities import Inequalities
+from pyomo_asaa.model.strengthening.inequalities import SignedRows
 from pyomo_asaa.support.arrays import Floats, Ints
 from pyomo_asaa.support.deferred import sparse
 
@@ -26,7 +26,7 @@ class Gates(NamedTuple):
         return Gates._make(part[kept] for part in self)
 
 
-def find_gates(rows: Inequalities, typical: Floats) -> tuple[Gates, Gates]:
+def find_gates(rows: SignedRows, typical: Floats) -> tuple[Gates, Gates]:
     """Those of the columns, and of the positive terms of the stage's inequalities.
 
     `typical` has a value for each cell, by which the capacities are estimated.

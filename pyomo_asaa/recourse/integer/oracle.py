@@ -53,6 +53,7 @@ class _Bounds:
     upper: Floats
     tried: Floats
     decisions: Floats
+    hard_searches: int = 0
     rung_gap: float = math.inf
     rung_costs: list[float] = field(default_factory=list)
 
@@ -66,12 +67,14 @@ class IntegerOracle(Oracle):
     """A reply's value is the cost of second stages that were found, and its cut is the LPs'.
 
     Unless the caller names a gap, that value is proved to within `accuracy`.
+    `most_hard_searches` is the most that any point has needed beyond the quick ones.
     """
 
     def __init__(self, recourse: Recourse, sample: Sample, accuracy: GapTarget) -> None:
         super().__init__(recourse, sample, cheap_cuts=False)
         self._accuracy, team = accuracy, self._run.team
         self.keeps_decisions = sample.count * sample.stage.columns <= tuning.DECISIONS_KEPT
+        self.most_hard_searches = 0
         self._weights = sample.gather(team, sample.weights)
         owners = sample.gather(team, np.full(len(sample.values), team.rank))
         self._own = np.flatnonzero(owners == team.rank)
@@ -105,38 +108,23 @@ class IntegerOracle(Oracle):
         return self._reply(bounds, x, target)
 
     def tighten(self, x: Floats, gap: float) -> Reply | None:
-        """One wave of searches on a feasible x. None if its cost is within `gap`, or none helps.
-
-        Each rung aims at a narrower gap than the last, and allows each search more work.
-        """
+        """One wave of searches on a feasible x. None if its cost is within `gap`, or none helps."""
         bounds = self._bounds_at(x)
-        while (doubt := self._mean(bounds.widths)) > gap:
-            work = tuning.FIRST_RUNG_WORK * tuning.RUNG_GROWTH ** (len(bounds.rung_costs) - 1)
-            waves = self._waves(
-                bounds, x, None, bounds.rung_gap, int(work * self.sample.stage.work)
-            )
-            if bounds.rung_costs and next(waves, None) is not None:
-                return self._reply(bounds, x, math.inf)
-            if len(bounds.rung_costs) == tuning.RUNGS:
-                break
-            first = tuning.FIRST_RUNG_GAP * abs(
-                self._recourse.first.value(x) + self._mean(bounds.lower)
-            )
-            bounds.rung_gap = max(min(doubt, bounds.rung_gap) / tuning.RUNG_GROWTH, gap)
-            bounds.rung_gap = max(min(bounds.rung_gap, first), gap)
-            bounds.rung_costs.append(self._mean(bounds.upper))
-            bounds.tried[[search.climbs for search in self._searches]] = math.nan
-        return None
+        return self._reply(bounds, x, math.inf) if self._climb(bounds, x, gap) else None
 
-    def estimate(self, x: Floats) -> Reply:
-        """Climb until the cost is accurate, or until a whole rung has hardly lowered it."""
-        reply, bounds = self.ask(x, gap=math.inf), self._bounds_at(x)
-        gap = self._usual_gap(bounds, x)
-        while math.isfinite(reply.value) and (closer := self.tighten(x, gap)):
-            reply, costs = closer, bounds.rung_costs
+    def estimate(self, x: Floats, is_rough: bool = False) -> Reply:
+        """Climb until the cost is accurate, or a whole rung has hardly lowered it; or just one."""
+        bounds = self._bounds_at(x)
+        self._narrow(bounds, x, None, math.inf)
+        gap, costs = self._usual_gap(bounds, x), bounds.rung_costs
+        while self._mean(bounds.upper) > -math.inf and self._climb(bounds, x, gap, is_rough):
             if len(costs) > 2 and costs[-2] - costs[-1] <= gap:
                 break
-        return reply
+        return self._reply(bounds, x, math.inf)
+
+    def is_rough(self, x: Floats) -> bool:
+        """Whether x has yet to finish the first rung."""
+        return digest(x) in self._points and len(self._bounds_at(x).rung_costs) <= 1
 
     def suggest(self, x: Floats, decisions: Floats) -> None:
         """Second stages that are known to suit x, a row for each scenario of all ranks."""
@@ -209,6 +197,27 @@ class IntegerOracle(Oracle):
         quick = _Tier(compiled, tuning.QUICK_WORK, is_quick=True)
         return [quick, *([] if is_outside else [_Tier(compiled, tuning.LONG_WORK)]), *solvers]
 
+    def _climb(self, bounds: _Bounds, x: Floats, gap: float, is_rough: bool = False) -> bool:
+        """One wave, if any is due. Each rung aims closer than the last, and allows more work."""
+        costs, stage = bounds.rung_costs, self.sample.stage
+        while (doubt := self._mean(bounds.widths)) > gap:
+            work = int(tuning.FIRST_RUNG_WORK * tuning.RUNG_GROWTH ** (len(costs) - 1) * stage.work)
+            if (
+                costs
+                and next(self._waves(bounds, x, None, bounds.rung_gap, work), None) is not None
+            ):
+                return True
+            if len(costs) >= (1 if is_rough else tuning.RUNGS):
+                break
+            finite = np.where(np.isfinite(bounds.lower), bounds.lower, 0.0)
+            widest = tuning.FIRST_RUNG_GAP * abs(self._recourse.first.value(x) + self._mean(finite))
+            bounds.rung_gap = max(
+                min(min(doubt, bounds.rung_gap) / tuning.RUNG_GROWTH, widest), gap
+            )
+            costs.append(self._mean(bounds.upper))
+            bounds.tried[[search.climbs for search in self._searches]] = math.nan
+        return False
+
     def _narrow(self, bounds: _Bounds, x: Floats, target: float | None, gap: float) -> None:
         for _ in self._waves(bounds, x, target, gap):
             pass
@@ -239,6 +248,8 @@ class IntegerOracle(Oracle):
                 with self._run.timed("milps"):
                     self._solve_wave(bounds, wave, x, search, aim)
                 tried[wave] = aim.gap
+                bounds.hard_searches += 0 if search.is_quick else len(wave)
+                self.most_hard_searches = max(self.most_hard_searches, bounds.hard_searches)
                 if is_long:
                     # One that has run out of work would do so again. If most gain little, it rests.
                     left = bounds.widths[wave]
