@@ -20,7 +20,7 @@ from pyomo_asaa.support.runtime import Standing
 
 
 class Crew(NamedTuple):
-    """The kinds of worker for a sample. The first begins. The reserves wait until all fail."""
+    """The kinds of worker for a sample. The first prover begins. Reserves wait until all fail."""
 
     regulars: list[type[Worker]]
     reserves: list[type[Worker]]
@@ -138,7 +138,7 @@ class Scheduler:
 
     def _hire(self) -> Rota:
         accounts = [Account(kind(self.state)) for kind in self._crew.regulars]
-        for account in accounts[:1]:
+        for account in [own for own in accounts if own.worker.proves][:1]:
             account.has_begun = True
         return Rota(self.state, accounts)
 

@@ -11,10 +11,10 @@ from scipy import stats
 import facility_location
 import plants
 import pyomo_asaa as asaa
-from benchmarks.problems import planning_models
+from benchmarks.problems import mixed_models, planning_models
 from benchmarks.problems.integer_models import stock_and_trucks
 from common import BAKERY, newsvendor, shops, textbook_farm
-from forced_paths import CONTINUOUS_PATHS, forced
+from forced_paths import CONTINUOUS_PATHS, at_random, forced
 from integer_problems import random_spec, with_params
 
 comm = MPI.COMM_WORLD
@@ -41,6 +41,11 @@ def solved(problem, solve=asaa.solve, **options):
 def by_interior_point(model):
     with forced(CONTINUOUS_PATHS["own interior point"]) as options:
         return solved(model, asaa.solve_exact, **options)
+
+
+def with_finders(model):
+    with forced(({}, at_random(0))) as options:
+        return solved(model, asaa.solve_exact, rel_gap=0.02, **options)
 
 
 def cause(problem):
@@ -91,6 +96,8 @@ def answers():
         "integer recourse, boxes": solved(stock_and_trucks(2).problem, rel_gap=0.05, **few),
         "integer recourse, tree": solved(with_params(spec), asaa.solve_exact, method="benders"),
         "integer recourse, form": solved(with_params(spec), asaa.solve_exact, method="extensive"),
+        "integer plans": with_finders(mixed_models.batches(2, 5, 12)),
+        "integer recourse, plans": with_finders(mixed_models.sourcing(2, 3, 8)),
         "cuts by part": solved(shops(40, 30, must_serve=True)[0], method="benders"),
         "large LPs": solved(planning_models.river(3, 100, 5), asaa.solve_exact, rel_gap=1e-3),
         "interior point": by_interior_point(planning_models.river(3, 300, 14)),

@@ -19,7 +19,7 @@ from benchmarks.runners.races.finish import GRACE_SECONDS, Finish, on_the_clock
 from benchmarks.runners.races.form import Form
 
 
-def _highs_model(form: Form, **options: object) -> highspy.Highs:
+def highs_model(form: Form, **options: object) -> highspy.Highs:
     model = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         if model.setOptionValue(name, value) == highspy.HighsStatus.kError:
@@ -47,7 +47,7 @@ def _highs_model(form: Form, **options: object) -> highspy.Highs:
 
 
 def on_highs_lp(solver: str, form: Form, gap: float, limit: float) -> Finish:
-    model = _highs_model(form, solver=solver, ipm_optimality_tolerance=gap, run_crossover="off")
+    model = highs_model(form, solver=solver, ipm_optimality_tolerance=gap, run_crossover="off")
     seconds, status = on_the_clock(model.run, limit)
     # An interior point within the gap is "unknown" to HiGHS. The race checks its objective.
     is_solved = model.getModelStatus().name in ("kOptimal", "kUnknown")
@@ -57,7 +57,7 @@ def on_highs_lp(solver: str, form: Form, gap: float, limit: float) -> Finish:
 
 
 def on_highs_milp(form: Form, gap: float, limit: float) -> Finish:
-    model = _highs_model(form, mip_rel_gap=gap)
+    model = highs_model(form, mip_rel_gap=gap)
     deadline = time.process_time() + limit
     model.cbMipInterrupt.subscribe(lambda event: event.interrupt(time.process_time() > deadline))
     seconds, _ = on_the_clock(model.run, limit + GRACE_SECONDS)
@@ -69,10 +69,10 @@ def on_highs_milp(form: Form, gap: float, limit: float) -> Finish:
     return Finish(seconds, form.sign * info.objective_function_value, info.mip_gap)
 
 
-def _scip_model(form: Form, names: Sequence[str] = ()) -> Any:
+def scip_model(form: Form, names: Sequence[str] = ()) -> Any:
     import pyscipopt
 
-    written, model = _highs_model(form), pyscipopt.Model()
+    written, model = highs_model(form), pyscipopt.Model()
     for column, name in enumerate(names):
         written.passColName(column, name)
     model.hideOutput()
@@ -98,7 +98,7 @@ def _optimize(model: Any, sign: float, gap: float, limit: float) -> Finish:
 
 
 def on_scip(form: Form, gap: float, limit: float) -> Finish:
-    return _optimize(_scip_model(form), form.sign, gap, limit)
+    return _optimize(scip_model(form), form.sign, gap, limit)
 
 
 def on_scip_benders(form: Form, gap: float, limit: float) -> Finish:
@@ -110,8 +110,8 @@ def on_scip_benders(form: Form, gap: float, limit: float) -> Finish:
         part = form.part(s, with_first_rows=False)
         part.cost[:count], part.integer[:count] = 0, False
         own = [f"scenario{s}_{j}" for j in range(count, len(part.cost))]
-        scenarios[s] = _scip_model(part._replace(constant=0.0), shared + own)
-    model = _scip_model(form.part(None), shared)
+        scenarios[s] = scip_model(part._replace(constant=0.0), shared + own)
+    model = scip_model(form.part(None), shared)
     model.setParams({"misc/allowstrongdualreds": False, "benders/copybenders": False})
     model.initBendersDefault(scenarios)
     return _optimize(model, form.sign, gap, limit)

@@ -64,7 +64,7 @@ class Race:
 
     def _run_rivals(self, form_file: Path) -> None:
         name, gap, checkout = self.case.name, self.case.gap, self._rules.baseline
-        if checkout is not None and self.case.target.of_baseline is not None:
+        if checkout is not None:
             limit = self._allowance(self._rules.multiple or 1)
             if self._is_open() and self._is_due(self._baseline, limit):
                 self._enter(self._baseline, limit, ours.run_checkout, checkout, name, gap, limit)

@@ -7,7 +7,7 @@ bounds. Ever dearer searches then narrow the widest, until x is beaten or the me
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ class _Bounds:
     """What is known at one x, for the scenarios of all ranks.
 
     `tried[k]` is the least gap with which search k has had each scenario. On the ladder of effort,
-    the present `rung` aims at `rung_gap`, and `rung_costs` are the mean costs before each.
+    the present `rung` aims at `rung_gap`.
     """
 
     relaxed: Reply
@@ -55,7 +55,7 @@ class _Bounds:
     decisions: Floats
     hard_searches: int = 0
     rung_gap: float = math.inf
-    rung_costs: list[float] = field(default_factory=list)
+    rung: int = 0
 
     @property
     def widths(self) -> Floats:
@@ -110,21 +110,22 @@ class IntegerOracle(Oracle):
     def tighten(self, x: Floats, gap: float) -> Reply | None:
         """One wave of searches on a feasible x. None if its cost is within `gap`, or none helps."""
         bounds = self._bounds_at(x)
-        return self._reply(bounds, x, math.inf) if self._climb(bounds, x, gap) else None
+        return self._reply(bounds, x, math.inf) if len(self._climb(bounds, x, gap)) else None
 
     def estimate(self, x: Floats, is_rough: bool = False) -> Reply:
-        """Climb until the cost is accurate, or a whole rung has hardly lowered it; or just one."""
+        """Climb one rung; or on, until the cost is accurate or a wave has hardly lowered it."""
         bounds = self._bounds_at(x)
         self._narrow(bounds, x, None, math.inf)
-        gap, costs = self._usual_gap(bounds, x), bounds.rung_costs
-        while self._mean(bounds.upper) > -math.inf and self._climb(bounds, x, gap, is_rough):
-            if len(costs) > 2 and costs[-2] - costs[-1] <= gap:
+        gap, before = self._usual_gap(bounds, x), bounds.upper.copy()
+        while len(wave := self._climb(bounds, x, gap, is_rough)):
+            if bounds.rung > 1 and (before[wave] - bounds.upper[wave]).mean() <= gap:
                 break
+            before = bounds.upper.copy()
         return self._reply(bounds, x, math.inf)
 
     def is_rough(self, x: Floats) -> bool:
         """Whether x has yet to finish the first rung."""
-        return digest(x) in self._points and len(self._bounds_at(x).rung_costs) <= 1
+        return digest(x) in self._points and self._bounds_at(x).rung <= 1
 
     def suggest(self, x: Floats, decisions: Floats) -> None:
         """Second stages that are known to suit x, a row for each scenario of all ranks."""
@@ -197,26 +198,24 @@ class IntegerOracle(Oracle):
         quick = _Tier(compiled, tuning.QUICK_WORK, is_quick=True)
         return [quick, *([] if is_outside else [_Tier(compiled, tuning.LONG_WORK)]), *solvers]
 
-    def _climb(self, bounds: _Bounds, x: Floats, gap: float, is_rough: bool = False) -> bool:
-        """One wave, if any is due. Each rung aims closer than the last, and allows more work."""
-        costs, stage = bounds.rung_costs, self.sample.stage
-        while (doubt := self._mean(bounds.widths)) > gap:
-            work = int(tuning.FIRST_RUNG_WORK * tuning.RUNG_GROWTH ** (len(costs) - 1) * stage.work)
-            if (
-                costs
-                and next(self._waves(bounds, x, None, bounds.rung_gap, work), None) is not None
-            ):
-                return True
-            if len(costs) >= (1 if is_rough else tuning.RUNGS):
-                break
-            finite = np.where(np.isfinite(bounds.lower), bounds.lower, 0.0)
-            widest = tuning.FIRST_RUNG_GAP * abs(self._recourse.first.value(x) + self._mean(finite))
-            bounds.rung_gap = max(
-                min(min(doubt, bounds.rung_gap) / tuning.RUNG_GROWTH, widest), gap
+    def _climb(self, bounds: _Bounds, x: Floats, gap: float, is_rough: bool = False) -> Ints:
+        """The scenarios of one more wave, if any is due. Each rung aims closer, with more work."""
+        nobody = np.arange(0)
+        while gap < (doubt := self._mean(bounds.widths)) and np.isfinite(bounds.upper).all():
+            work = tuning.FIRST_RUNG_WORK * tuning.RUNG_GROWTH ** (bounds.rung - 1)
+            waves = self._waves(
+                bounds, x, None, bounds.rung_gap, int(work * self.sample.stage.work)
             )
-            costs.append(self._mean(bounds.upper))
+            if bounds.rung and len(wave := next(waves, nobody)):
+                return wave
+            if bounds.rung >= (1 if is_rough else tuning.RUNGS):
+                break
+            cost = self._recourse.first.value(x) + self._mean(bounds.upper) - doubt
+            closer = min(doubt, bounds.rung_gap) / tuning.RUNG_GROWTH
+            bounds.rung_gap = max(min(closer, tuning.FIRST_RUNG_GAP * abs(cost)), gap)
+            bounds.rung += 1
             bounds.tried[[search.climbs for search in self._searches]] = math.nan
-        return False
+        return nobody
 
     def _narrow(self, bounds: _Bounds, x: Floats, target: float | None, gap: float) -> None:
         for _ in self._waves(bounds, x, target, gap):

@@ -1,0 +1,1 @@
+"""Plans and bounds of integer problems at a time limit."""

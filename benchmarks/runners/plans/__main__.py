@@ -1,0 +1,3 @@
+from benchmarks.runners.plans.command import main
+
+main()
