@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_asaa.errors import warn
-from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, UNPLACED, Layout
+from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, UNPLACED, StageLayout
 from pyomo_asaa.frontends.pyomo.extensive.matrix import MANY, NONE, only
 from pyomo_asaa.frontends.pyomo.extensive.scenario_index import ANY_SCENARIO, Evidence
 from pyomo_asaa.support.arrays import Flags, Ints
@@ -16,7 +16,7 @@ from pyomo_asaa.support.arrays import Flags, Ints
 _SUBSCRIPT = re.compile(r"\[[^\]]*\]")
 
 
-def adopt_variables(layout: Layout) -> Layout:
+def adopt_variables(layout: StageLayout) -> StageLayout:
     """Those that `first_stage` lists stay where they are, and so do the copies."""
     free = layout.home == UNPLACED
     if layout.count > 1:  # the rows of a lone scenario are all the rows, and so tell nothing
@@ -46,7 +46,7 @@ def adopt_variables(layout: Layout) -> Layout:
     )
 
 
-def _spread(layout: Layout, free: Flags) -> Ints:
+def _spread(layout: StageLayout, free: Flags) -> Ints:
     """From the rows that show their scenario to their variables, to their other rows, and on."""
     matrix, seen = layout.matrix, layout.row_scenario.copy()
     by_index = layout.row_places.at_least(Evidence.NAMES)[matrix.ids]
@@ -66,11 +66,11 @@ def _spread(layout: Layout, free: Flags) -> Ints:
     return found
 
 
-def _is_partial(layout: Layout, found: Ints) -> bool:
+def _is_partial(layout: StageLayout, found: Ints) -> bool:
     return len(np.unique(found[found >= 0])) < layout.count
 
 
-def _first_stage_after_all(layout: Layout, found: Ints) -> Flags:
+def _first_stage_after_all(layout: StageLayout, found: Ints) -> Flags:
     """Where the first stage is not listed, a variable stays in it if there is a sign of that."""
     matrix, variables = layout.matrix, layout.written.variables
     taken, left = (layout.home == FIRST) & (found >= 0), (layout.home == FIRST) & (found < 0)
@@ -87,7 +87,7 @@ def _first_stage_after_all(layout: Layout, found: Ints) -> Flags:
     return taken & doubtful
 
 
-def _families(layout: Layout, columns: Ints, scenarios: Ints) -> list[int]:
+def _families(layout: StageLayout, columns: Ints, scenarios: Ints) -> list[int]:
     """Pair the variables with their like in the other scenarios, by their Var and their order."""
     stems = [_SUBSCRIPT.sub("", name) for name in layout.written.variables.names(columns)]
     reach, families = defaultdict(set), []

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_asaa.frontends.pyomo.evaluation import Point
-from pyomo_asaa.frontends.pyomo.extensive.layout import GONE, Layout
+from pyomo_asaa.frontends.pyomo.extensive.layout import GONE, StageLayout
 from pyomo_asaa.frontends.pyomo.extensive.matrix import NONE, flags
 from pyomo_asaa.frontends.pyomo.extensive.shares import Tracing
 from pyomo_asaa.frontends.pyomo.extensive.written import PLACE, ids_of
@@ -30,7 +30,7 @@ _BATCH = 100_000
 class Check:
     """`rows` and `columns` are the written ones in the compiled extensive form, or NONE."""
 
-    def __init__(self, layout: Layout, compiled: Compiled, rows: Ints, columns: Ints) -> None:
+    def __init__(self, layout: StageLayout, compiled: Compiled, rows: Ints, columns: Ints) -> None:
         self._layout, self._compiled, self._rows, self._columns = layout, compiled, rows, columns
         written, rewriting = layout.written, layout.rewriting
         values = np.random.default_rng(0).uniform(0.5, 1.5, layout.matrix.width)

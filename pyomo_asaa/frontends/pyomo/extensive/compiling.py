@@ -15,7 +15,7 @@ from pyomo_asaa.frontends.pyomo.extensive.layout import (
     FIRST,
     GONE,
     OFFSET,
-    Layout,
+    StageLayout,
 )
 from pyomo_asaa.frontends.pyomo.extensive.matrix import NONE, numbered
 from pyomo_asaa.frontends.pyomo.extensive.shares import Tracing
@@ -23,7 +23,7 @@ from pyomo_asaa.frontends.pyomo.extensive.sources import JointScenarios, Written
 from pyomo_asaa.frontends.pyomo.extensive.summands import Summands
 from pyomo_asaa.frontends.pyomo.extensive.table import ScenarioTable
 from pyomo_asaa.frontends.pyomo.extensive.weights import scenario_weights
-from pyomo_asaa.frontends.pyomo.extensive.written import PLACE, Names
+from pyomo_asaa.frontends.pyomo.extensive.written import PLACE, LazyNames
 from pyomo_asaa.frontends.pyomo.extraction import model_name
 from pyomo_asaa.frontends.pyomo.quantities import ModelQuantities
 from pyomo_asaa.frontends.pyomo.verification import Compiled
@@ -38,14 +38,14 @@ from pyomo_asaa.support.arrays import Floats, Ints
 class Stages(NamedTuple):
     """`rows` and `columns` are the written ones in the compiled extensive form, or NONE."""
 
-    layout: Layout
+    layout: StageLayout
     compiled: Compiled
     rows: Ints
     columns: Ints
     tracing: Tracing | None = None
 
 
-def together(layout: Layout, recourse: Integrality) -> Stages:
+def together(layout: StageLayout, recourse: Integrality) -> Stages:
     """One second stage that holds all scenarios."""
     written, matrix = layout.written, layout.matrix
     columns = np.flatnonzero(layout.home != GONE)
@@ -64,7 +64,9 @@ def together(layout: Layout, recourse: Integrality) -> Stages:
     return Stages(layout, compiled, rows, np.array(own))
 
 
-def apart(layout: Layout, declared: Floats | None, recourse: Integrality, infer: bool) -> Stages:
+def apart(
+    layout: StageLayout, declared: Floats | None, recourse: Integrality, infer: bool
+) -> Stages:
     """A second stage for each scenario. Without `infer`, as the earliest releases read it."""
     written, summands = layout.written, Summands(layout)
     weights = np.full(layout.count, 1 / layout.count) if declared is None else declared
@@ -88,7 +90,7 @@ def apart(layout: Layout, declared: Floats | None, recourse: Integrality, infer:
     ids, numbers = layout.matrix.ids, np.arange(layout.matrix.width)
     rows = _in_turn(layout, stage.row_names, ids, division.home, division.family)
     columns = _in_turn(layout, stage.column_names, numbers, layout.home, layout.places.family)
-    names = Names(written.row_name, rows), Names(written.variables.name, columns)
+    names = LazyNames(written.row_name, rows), LazyNames(written.variables.name, columns)
     compiled = Compiled(first, stage, table.values[:, varying], weights, None, *names)
     is_new = division.has_own_components or bool(layout.copy_costs) or not tracing.is_plain
     layout = replace(layout, is_read_anew=layout.is_read_anew or is_new)
@@ -96,7 +98,9 @@ def apart(layout: Layout, declared: Floats | None, recourse: Integrality, infer:
     return Stages(layout, compiled, rows, columns, tracing)
 
 
-def _in_turn(layout: Layout, shared: tuple[str, ...], own: Ints, home: Ints, family: Ints) -> Ints:
+def _in_turn(
+    layout: StageLayout, shared: tuple[str, ...], own: Ints, home: Ints, family: Ints
+) -> Ints:
     """For each scenario and each of the second stage's names, which of `own` it is, or NONE."""
     families, later = layout.index.families, home >= 0
     position = np.zeros(len(families), dtype=np.int64)
@@ -113,7 +117,7 @@ def _in_turn(layout: Layout, shared: tuple[str, ...], own: Ints, home: Ints, fam
     return table.ravel()
 
 
-def _note_integers(layout: Layout, recourse: Integrality) -> None:
+def _note_integers(layout: StageLayout, recourse: Integrality) -> None:
     """The first variable of each family is heard, and the first that is of the other kind."""
     later, names = np.flatnonzero(layout.home >= 0), list(layout.index.families)
     family, integer = layout.places.family, layout.matrix.integer
@@ -147,7 +151,7 @@ def checked(stages: Stages, skipped: Any = ()) -> Stages:
 
 
 def as_program(
-    stated: Layout, stages: Stages, recourse: Integrality, sums: Mapping[str, Terms]
+    stated: StageLayout, stages: Stages, recourse: Integrality, sums: Mapping[str, Terms]
 ) -> Program:
     """`stated` is the layout before any pass. `sums` are the rows that became quantities."""
     layout, compiled, written = stages.layout, stages.compiled, stated.written
@@ -169,7 +173,7 @@ def as_program(
     return replace(program, first_stage_cost=lambda sample, x, team: first.value(is_own * x))
 
 
-def _quantities(stated: Layout) -> ModelQuantities:
+def _quantities(stated: StageLayout) -> ModelQuantities:
     written, home = stated.written, stated.home
 
     def column_of(variable: Any) -> str | None:

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_asaa.errors import ModelError
-from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, GONE, Layout
+from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, GONE, StageLayout
 from pyomo_asaa.frontends.pyomo.extensive.matrix import MANY, NONE, Matrix, flags, numbered, only
 from pyomo_asaa.frontends.pyomo.extensive.scenario_index import Evidence
 from pyomo_asaa.frontends.pyomo.extensive.stages import refuse_tied_nodes
@@ -24,7 +24,7 @@ from pyomo_asaa.support.deferred import sparse
 _RANK_TOLERANCE = 1e-9
 
 
-class _Group(NamedTuple):
+class _EqualColumns(NamedTuple):
     """Columns that must all be equal, and the rows that say so.
 
     `copies` are the members with a scenario. The others stand for all, as a mean does.
@@ -35,7 +35,7 @@ class _Group(NamedTuple):
     ties: Ints
 
 
-def tie_copies(layout: Layout, relax: bool) -> Layout:
+def tie_copies(layout: StageLayout, relax: bool) -> StageLayout:
     """Puts the copies in the first stage, each with its `keeper`, and drops the rows between."""
     scenario, groups, partial = layout.places.scenario, [], []
     row_scenario = layout.matrix.only_in_rows(scenario)
@@ -63,7 +63,7 @@ def tie_copies(layout: Layout, relax: bool) -> Layout:
     return layout.moved(np.concatenate([group.members for group in groups]), FIRST)
 
 
-def rows_on_one_family(layout: Layout) -> Flags:
+def rows_on_one_family(layout: StageLayout) -> Flags:
     """Those whose variables differ only in their scenario, but for one that has none."""
     matrix, places = layout.matrix, layout.places
     unindexed = np.bincount(
@@ -72,7 +72,7 @@ def rows_on_one_family(layout: Layout) -> Flags:
     return (matrix.only_in_rows(places.family) != MANY) & (unindexed <= 1)
 
 
-def _could_tie(layout: Layout) -> Ints:
+def _could_tie(layout: StageLayout) -> Ints:
     """The rows that compare the copies of one variable, and hold when those are equal."""
     matrix = layout.matrix
     (row, _, value), (lower, upper), terms = matrix.cells, matrix.sides.T, np.diff(matrix.starts)
@@ -82,7 +82,7 @@ def _could_tie(layout: Layout) -> Ints:
     return np.flatnonzero(fits & (np.abs(sums) <= ROUNDING * sizes) & rows_on_one_family(layout))
 
 
-def _equal_columns(layout: Layout) -> Iterator[_Group]:
+def _equal_columns(layout: StageLayout) -> Iterator[_EqualColumns]:
     rows = _could_tie(layout)
     if not len(rows):
         return
@@ -91,7 +91,7 @@ def _equal_columns(layout: Layout) -> Iterator[_Group]:
     row_label = ties.only_in_rows(label)
     members = np.flatnonzero(np.isin(label, row_label[row_label >= 0]))
     for own, tied in zip(*_split(label[members], members, row_label, rows)):
-        yield _Group(own, own[layout.places.scenario[own] >= 0], tied)
+        yield _EqualColumns(own, own[layout.places.scenario[own] >= 0], tied)
 
 
 def _split(labels: Ints, columns: Ints, row_labels: Ints, rows: Ints) -> list[list[Ints]]:
@@ -141,7 +141,9 @@ def _components(count: int, arcs: list[tuple[Ints, Ints]]) -> Ints:
     return np.asarray(connected_components(graph, connection="strong")[1], dtype=np.int64)
 
 
-def _covers_all(layout: Layout, group: _Group, fixed: Callable[[], dict[int, set[int]]]) -> bool:
+def _covers_all(
+    layout: StageLayout, group: _EqualColumns, fixed: Callable[[], dict[int, set[int]]]
+) -> bool:
     """A fixed copy needs no row, so it counts as tied."""
     covered = set(layout.places.scenario[group.copies].tolist())
     if len(covered) < layout.count:
@@ -149,7 +151,7 @@ def _covers_all(layout: Layout, group: _Group, fixed: Callable[[], dict[int, set
     return len(covered) == layout.count
 
 
-def _fixed_scenarios(layout: Layout) -> dict[int, set[int]]:
+def _fixed_scenarios(layout: StageLayout) -> dict[int, set[int]]:
     """For each family, the scenarios in which it is fixed."""
     index, scenarios = layout.index, defaultdict(set)
     for variable in index.model.component_data_objects(pyo.Var):
@@ -159,14 +161,14 @@ def _fixed_scenarios(layout: Layout) -> dict[int, set[int]]:
     return scenarios
 
 
-def _serve_their_own(layout: Layout, group: _Group) -> bool:
+def _serve_their_own(layout: StageLayout, group: _EqualColumns) -> bool:
     """Whether each copy meets only the scenario in its index, as a period's would not."""
     row, column, _ = layout.matrix.in_columns(group.copies)
     met = only(np.searchsorted(group.copies, column), layout.row_scenario[row], len(group.copies))
     return bool((met == layout.places.scenario[group.copies]).all())
 
 
-def _is_recourse(layout: Layout, group: _Group, relax: bool) -> bool:
+def _is_recourse(layout: StageLayout, group: _EqualColumns, relax: bool) -> bool:
     """Rows such as `sold[s] == stock` state a sound second stage as they are."""
     matrix, shared = layout.matrix, np.setdiff1d(group.members, group.copies)
     # But a variable that is nowhere else, and costs nothing, is only there to tie the copies.
@@ -179,7 +181,7 @@ def _is_recourse(layout: Layout, group: _Group, relax: bool) -> bool:
     )
 
 
-def merge_copies(layout: Layout) -> Layout:
+def merge_copies(layout: StageLayout) -> StageLayout:
     """Leaves of each group its keeper."""
     matrix, keeper, members = layout.matrix, layout.keeper, np.flatnonzero(layout.keeper >= 0)
     if not len(members):
@@ -211,14 +213,14 @@ def merge_copies(layout: Layout) -> Layout:
     )
 
 
-def _own_costs(layout: Layout, members: Ints) -> Floats | None:
+def _own_costs(layout: StageLayout, members: Ints) -> Floats | None:
     copies = members[layout.copy_scenario[members] >= 0]
     costs = layout.matrix.cost[copies]
     own = np.bincount(layout.copy_scenario[copies], costs, layout.count).astype(float)
     return own if np.count_nonzero(costs) > 1 and (own != own[0]).any() else None
 
 
-def _with_bounds(layout: Layout, groups: list[Ints]) -> Layout:
+def _with_bounds(layout: StageLayout, groups: list[Ints]) -> StageLayout:
     """A bound that is tighter in one scenario becomes a row of it. A fixed value holds for all."""
     bounds, homes, rows = layout.matrix.bounds.copy(), dict(layout.row_homes), {}
     for members in groups:
@@ -236,7 +238,7 @@ def _with_bounds(layout: Layout, groups: list[Ints]) -> Layout:
     return replace(layout, matrix=matrix, row_homes=homes)
 
 
-def _with_own_rows(layout: Layout, scenarios: dict[int, int]) -> Layout:
+def _with_own_rows(layout: StageLayout, scenarios: dict[int, int]) -> StageLayout:
     """Rows on one scenario's copies alone are that scenario's, unless all have the same."""
     matrix, homes, repeats = layout.matrix, dict(layout.row_homes), {}
     same: dict[Any, list[int]] = defaultdict(list)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, Layout
+from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, StageLayout
 from pyomo_asaa.frontends.pyomo.extensive.matrix import MANY, NONE, numbered, occurrences, only
 from pyomo_asaa.frontends.pyomo.extensive.scenario_index import (
     ANY_SCENARIO,
@@ -26,7 +26,7 @@ class Division(NamedTuple):
     has_own_components: bool
 
 
-def divide_rows(layout: Layout, infer: bool) -> Division:
+def divide_rows(layout: StageLayout, infer: bool) -> Division:
     """No row may span scenarios. With `infer`, the scenarios' own Constraints count as one."""
     matrix, constraints = layout.matrix, layout.written.constraints
     # All that are not the model's own share a last entry, which is nowhere.
@@ -65,7 +65,7 @@ def _in_own_components(owner: Ints, home: Ints, is_unindexed: Flags) -> Flags:
     return is_own & (len(np.unique(home[is_own])) > 1)
 
 
-def _patterns(layout: Layout) -> Ints:
+def _patterns(layout: StageLayout) -> Ints:
     """The same number for rows with the same families of variables, and the same finite sides."""
     matrix, families = layout.matrix, len(layout.index.families)
     kind = np.where(layout.home >= 0, layout.places.family, families + np.arange(matrix.width))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr import EqualityExpression
 
-from pyomo_asaa.frontends.pyomo.extensive.layout import Layout
+from pyomo_asaa.frontends.pyomo.extensive.layout import StageLayout
 from pyomo_asaa.frontends.pyomo.extensive.matrix import Matrix, as_cells, flags
 from pyomo_asaa.model.editable import EditableModel, Range
 from pyomo_asaa.model.rewriting import Definition
@@ -33,7 +33,7 @@ class _OnDemand(dict[Any, Any]):
 class Editor(EditableModel):
     """Variables and rows go by their positions in the layout's matrix."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: StageLayout) -> None:
         super().__init__({})
         self._layout, matrix = layout, layout.matrix
         self.constant = matrix.constant

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_asaa.errors import ModelError
 from pyomo_asaa.frontends.integrality import Integrality
 from pyomo_asaa.frontends.pyomo.extensive.compiling import apart, as_program, checked
-from pyomo_asaa.frontends.pyomo.extensive.layout import UNPLACED, Layout
+from pyomo_asaa.frontends.pyomo.extensive.layout import UNPLACED, StageLayout
 from pyomo_asaa.frontends.pyomo.extensive.totals import reprice
 from pyomo_asaa.model.limits import Limit
 from pyomo_asaa.model.program import Program
@@ -21,7 +21,7 @@ _MOST_ROWS = 20
 
 
 def with_limits(
-    stated: Layout, layout: Layout, declared: Floats | None, relax: bool
+    stated: StageLayout, layout: StageLayout, declared: Floats | None, relax: bool
 ) -> Program | None:
     """Separate scenarios with a limit for each spanning row, if no guess is needed for that."""
     matrix, rows = layout.matrix, layout.spanning
@@ -47,7 +47,7 @@ def with_limits(
     return None if guesses else replace(program, source=source, limits=tuple(limits))
 
 
-def _are_expectations(layout: Layout, rows: Ints) -> bool:
+def _are_expectations(layout: StageLayout, rows: Ints) -> bool:
     rewriting = layout.rewriting
     if rewriting.lifted or (layout.home == UNPLACED).any():
         return False

@@ -11,18 +11,18 @@ from pyomo.core.expr import identify_variables
 
 from pyomo_asaa.frontends.pyomo.evaluation import Point
 from pyomo_asaa.frontends.pyomo.extensive.copies import rows_on_one_family
-from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, Layout
+from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, StageLayout
 from pyomo_asaa.frontends.pyomo.extensive.matrix import NONE
-from pyomo_asaa.frontends.pyomo.extensive.written import Parts
+from pyomo_asaa.frontends.pyomo.extensive.written import ModelParts
 
 
-def fixed_copies(layout: Layout) -> list[Any]:
+def fixed_copies(layout: StageLayout) -> list[Any]:
     """The fixed variables in rows that compare the copies of one variable."""
     components = layout.written.model.component_objects(pyo.Var)
     fixed = [v for own in components for v in own.values() if v.fixed and v.value is not None]
     if not fixed:
         return []
-    families = layout.index.places(Parts(fixed, "")).family
+    families = layout.index.places(ModelParts(fixed, "")).family
     family_of = dict(zip(map(id, fixed), families.tolist()))
     matrix, places, number = layout.matrix, layout.places, layout.written.variables.number
     # A fixed variable without a scenario is a mere number, unless first-stage copies equal it.

@@ -25,7 +25,7 @@ Shares = Mapping[int, Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class StageLayout:
     """A pass takes one layout and gives the next. It adds to `rewriting` what leads back.
 
     Attributes:
@@ -109,17 +109,17 @@ class Layout:
             found[own].append(number)
         return {own: frozenset(numbers) for own, numbers in found.items()}
 
-    def moved(self, columns: Any, homes: Any) -> "Layout":
+    def moved(self, columns: Any, homes: Any) -> "StageLayout":
         """With new homes for some columns. Those that join the first stage come last in it."""
         columns, home = np.asarray(columns, dtype=np.int64), self.home.copy()
         home[columns] = homes
         first = np.append(self.first, columns[self.home[columns] != FIRST])
         return replace(self, home=home, first=first[home[first] == FIRST])
 
-    def recorded(self, **steps: Any) -> "Layout":
+    def recorded(self, **steps: Any) -> "StageLayout":
         return replace(self, rewriting=replace(self.rewriting, **steps))
 
-    def noted(self, note: str) -> "Layout":
+    def noted(self, note: str) -> "StageLayout":
         return replace(self, notes=(*self.notes, note))
 
     def name(self, column: Any) -> str:
@@ -139,7 +139,7 @@ def first_layout(
     listed: Sequence[Any],
     is_named: bool,
     pinned: Sequence[int],
-) -> Layout:
+) -> StageLayout:
     """By the indices alone. Without a `first_stage`, it is those `listed` that have no scenario."""
     width = written.matrix.width
     first = numbered(np.append(ids_of(written.variables.data), ids_of(listed)))[0][width:]
@@ -155,7 +155,7 @@ def first_layout(
     if first_stage is None:
         first = first[places.scenario[first] < 0]
     home[first] = FIRST
-    return Layout(
+    return StageLayout(
         written,
         index,
         written.matrix,

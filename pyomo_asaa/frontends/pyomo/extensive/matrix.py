@@ -48,22 +48,22 @@ def _spans(starts: Ints, chosen: Ints) -> Ints:
     return np.arange(sizes.sum()) + np.repeat(starts[chosen] - (np.cumsum(sizes) - sizes), sizes)
 
 
-class Cells(NamedTuple):
+class WrittenCells(NamedTuple):
     """Coefficients row by row, and within a row as they were written."""
 
     row: Ints
     column: Ints
     value: Floats
 
-    def at(self, positions: Any) -> "Cells":
-        return Cells(self.row[positions], self.column[positions], self.value[positions])
+    def at(self, positions: Any) -> "WrittenCells":
+        return WrittenCells(self.row[positions], self.column[positions], self.value[positions])
 
-    def renamed(self, columns: Ints, rank: Ints) -> "Cells":
+    def renamed(self, columns: Ints, rank: Ints) -> "WrittenCells":
         """With `columns[j]` in place of each column j. A row's cells are put in order of `rank`."""
         row, column, value = self.at(np.lexsort((rank[self.column], self.row)))
         cell, first = numbered(row.astype(np.int64) * len(columns) + columns[column])
         sums, sizes = np.bincount(cell, value), np.bincount(cell, np.abs(value))
-        merged = Cells(row[first], columns[column[first]], sums.astype(float))
+        merged = WrittenCells(row[first], columns[column[first]], sums.astype(float))
         return merged.at(np.abs(sums) > ROUNDING * sizes / 2)
 
 
@@ -75,12 +75,12 @@ class Matrix:
     `bounds` and `sides` have a lower and an upper end in each line. `costs` are one row of cells.
     """
 
-    cells: Cells
+    cells: WrittenCells
     ids: Ints
     sides: Floats
     bounds: Floats
     integer: Flags
-    costs: Cells
+    costs: WrittenCells
     constant: float
 
     @property
@@ -109,10 +109,10 @@ class Matrix:
     def _by_column(self) -> tuple[Ints, Ints]:
         return np.argsort(self.cells.column, kind="stable"), np.append(0, np.cumsum(self.uses))
 
-    def in_rows(self, rows: Any) -> Cells:
+    def in_rows(self, rows: Any) -> WrittenCells:
         return self.cells.at(_spans(self.starts, np.asarray(rows, dtype=np.int64)))
 
-    def in_columns(self, columns: Any) -> Cells:
+    def in_columns(self, columns: Any) -> WrittenCells:
         order, starts = self._by_column
         return self.cells.at(order[_spans(starts, np.asarray(columns, dtype=np.int64))])
 
@@ -143,7 +143,7 @@ class Matrix:
         added = added._replace(row=added.row + self.height)
         return replace(
             self,
-            cells=Cells._make(map(np.concatenate, zip(self.cells, added))),
+            cells=WrittenCells._make(map(np.concatenate, zip(self.cells, added))),
             ids=np.append(self.ids, list(rows)),
             sides=np.vstack([self.sides, [sides for _, sides in rows.values()]]),
         )
@@ -153,8 +153,8 @@ class Matrix:
         return dict(zip(self.cells.column[own].tolist(), self.cells.value[own].tolist()))
 
 
-def as_cells(rows: list[dict[int, float]]) -> Cells:
-    return Cells(
+def as_cells(rows: list[dict[int, float]]) -> WrittenCells:
+    return WrittenCells(
         np.repeat(np.arange(len(rows)), [len(terms) for terms in rows]),
         np.array([column for terms in rows for column in terms], dtype=np.int64),
         np.array([value for terms in rows for value in terms.values()], dtype=float),

@@ -25,7 +25,7 @@ from pyomo_asaa.frontends.pyomo.extensive.expectations import with_limits
 from pyomo_asaa.frontends.pyomo.extensive.fixed_copies import fixed_copies, unfixed
 from pyomo_asaa.frontends.pyomo.extensive.layout import (
     UNPLACED,
-    Layout,
+    StageLayout,
     first_layout,
 )
 from pyomo_asaa.frontends.pyomo.extensive.scenario_index import Evidence, ScenarioIndex
@@ -80,7 +80,7 @@ class _ExtensiveReader:
                     return self._compile(freed)
         return self._compile(layout)
 
-    def _read(self, pinned: Mapping[int, float]) -> Layout:
+    def _read(self, pinned: Mapping[int, float]) -> StageLayout:
         index = ScenarioIndex(self.model, self.scenarios, self.axis.keys)
         index.certain = set(map(id, self.first or ()))
         extraction = MatrixExtraction(self.model)
@@ -91,7 +91,7 @@ class _ExtensiveReader:
         written = extraction.written(listed, pinned)
         return first_layout(written, index, self.first, listed, self.is_named, list(pinned))
 
-    def _compile(self, stated: Layout) -> Program:
+    def _compile(self, stated: StageLayout) -> Program:
         layout = tie_copies(stated, self.recourse.relax)
         layout = adopt_variables(layout)
         layout = replace_totals(layout)

@@ -13,7 +13,7 @@ from pyomo.core.base.set import SetData
 
 from pyomo_asaa.errors import ModelError
 from pyomo_asaa.frontends.pyomo.extensive.matrix import MANY, NONE
-from pyomo_asaa.frontends.pyomo.extensive.written import Parts
+from pyomo_asaa.frontends.pyomo.extensive.written import ModelParts
 from pyomo_asaa.frontends.pyomo.internals import index_of
 from pyomo_asaa.frontends.pyomo.names import subscript
 from pyomo_asaa.support.arrays import Ints
@@ -100,7 +100,7 @@ class ScenarioIndex:
         self._blocks: dict[int, tuple[Location | None, str]] = {}
         self.families = Families()
 
-    def places(self, parts: Parts) -> Places:
+    def places(self, parts: ModelParts) -> Places:
         """As `locate` with any evidence, but a component at a time."""
         order, sizes = np.argsort(parts.owner, kind="stable"), np.bincount(parts.owner).tolist()
         numbers, found = iter(order.data), array("i")

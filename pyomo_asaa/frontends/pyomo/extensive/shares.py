@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_asaa.frontends.pyomo.extensive.layout import OFFSET, Layout, Shares
+from pyomo_asaa.frontends.pyomo.extensive.layout import OFFSET, Shares, StageLayout
 from pyomo_asaa.frontends.pyomo.extensive.summands import Piece, Summands
 from pyomo_asaa.frontends.pyomo.extensive.weights import are_typed
 from pyomo_asaa.support.arrays import Floats
@@ -23,7 +23,7 @@ _Reading = dict[Piece, int]
 """A scenario for each of some pieces."""
 
 
-class _Run(NamedTuple):
+class _Stretch(NamedTuple):
     """Neighbouring pieces of one scenario, as the loose ones before them and among them."""
 
     scenario: int
@@ -135,7 +135,7 @@ class Tracing:
 
     def _by_loops(self) -> None:
         """A loop over the scenarios leaves the same terms between each one and the next."""
-        runs, gap = list[_Run](), list[Piece]()
+        runs, gap = list[_Stretch](), list[Piece]()
         loose = set(self._loose())
         for piece in self._pieces if loose else ():
             if piece in loose:
@@ -144,9 +144,9 @@ class Tracing:
                 if runs and runs[-1].scenario == self.owners[piece]:
                     runs[-1].inside.extend(gap)
                 else:
-                    runs.append(_Run(self.owners[piece], gap, []))
+                    runs.append(_Stretch(self.owners[piece], gap, []))
                 gap = []
-        loops: list[dict[int, _Run]] = []
+        loops: list[dict[int, _Stretch]] = []
         for run in runs:
             if not loops or run.scenario in loops[-1]:
                 loops.append({})
@@ -160,7 +160,7 @@ class Tracing:
         for is_last_try in (False, False, True):
             pending = [loop for loop in pending if not self._between(*loop, is_last_try)][::-1]
 
-    def _inside_runs(self, runs: list[_Run]) -> None:
+    def _inside_runs(self, runs: list[_Stretch]) -> None:
         by_shape: dict[frozenset[int], _Reading] = defaultdict(dict)
         for scenario, _, inside in runs:
             for piece in inside:
@@ -171,7 +171,7 @@ class Tracing:
                 is_even = len(counts) == len(self._order) and len(set(counts.values())) == 1
                 self._accept([reading] * is_even, reading)
 
-    def _between(self, runs: list[_Run], after: list[Piece], is_last_try: bool) -> bool:
+    def _between(self, runs: list[_Stretch], after: list[Piece], is_last_try: bool) -> bool:
         """Whether the terms between the runs are dealt with. Some end a turn, some start one."""
         gaps = [
             [p for p in own if p not in self.owners] for own in (*(r.before for r in runs), after)
@@ -248,7 +248,7 @@ class Tracing:
             return False
         return not are_typed(values) or any(map(are_typed, costs))
 
-    def shares(self, layout: Layout) -> Shares:
+    def shares(self, layout: StageLayout) -> Shares:
         """With those that the layout has, on the first-stage columns that are left."""
         shares: dict[int, Floats] = defaultdict(lambda: np.zeros(layout.count))
         written = _shares(self.owners, layout.count)

@@ -8,14 +8,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_asaa.errors import ModelError, warn
-from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, UNPLACED, Layout
+from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, UNPLACED, StageLayout
 from pyomo_asaa.frontends.pyomo.extensive.matrix import MANY, flags
 from pyomo_asaa.support.arrays import Ints
 
 _TWO_STAGES = "Only two stages are supported. Merge the later ones, if that is meant."
 
 
-class _Step(NamedTuple):
+class _NeighbourRow(NamedTuple):
     """A row that sets a variable of one scenario against its like in just one other.
 
     The `child` is the scenario with more variables in the row, or else the later one.
@@ -28,12 +28,12 @@ class _Step(NamedTuple):
     columns: list[int]
 
 
-def _scenarios(layout: Layout) -> Ints:
+def _scenarios(layout: StageLayout) -> Ints:
     """The columns' homes, with the scenario in the index of a first-stage variable."""
     return np.where(layout.is_surely_indexed, layout.places.scenario, layout.home)
 
 
-def _steps(layout: Layout) -> list[_Step]:
+def _steps(layout: StageLayout) -> list[_NeighbourRow]:
     matrix, scenario, steps = layout.matrix, _scenarios(layout), []
     for row in np.flatnonzero(matrix.only_in_rows(scenario) == MANY).tolist():
         cells = matrix.in_rows([row])
@@ -48,11 +48,13 @@ def _steps(layout: Layout) -> list[_Step]:
         if opposed.any():
             ends = (int(scenario[column[side][0]]) for side in (is_parent, ~is_parent))
             is_equation = bool(matrix.sides[row, 0] == matrix.sides[row, 1])
-            steps.append(_Step(row, is_equation, next(ends), next(ends), column[opposed].tolist()))
+            steps.append(
+                _NeighbourRow(row, is_equation, next(ends), next(ends), column[opposed].tolist())
+            )
     return steps
 
 
-def settle_stages(layout: Layout, relax: bool) -> Layout:
+def settle_stages(layout: StageLayout, relax: bool) -> StageLayout:
     """Records the rows that still span scenarios, so that all must be solved as one."""
     steps = _steps(layout)
     _refuse_branches(layout, [step for step in steps if step.is_equation])
@@ -96,7 +98,7 @@ def _is_nested(groups: Collection[frozenset[int]]) -> bool:
     return True
 
 
-def refuse_tied_nodes(layout: Layout, groups: list[tuple[Ints, int]]) -> None:
+def refuse_tied_nodes(layout: StageLayout, groups: list[tuple[Ints, int]]) -> None:
     """Each group has copies that are equal in only some scenarios, and a row that says so.
 
     That is no tree where the copies are also ordered, as those of a bid curve with equal prices.
@@ -119,7 +121,7 @@ def refuse_tied_nodes(layout: Layout, groups: list[tuple[Ints, int]]) -> None:
             )
 
 
-def _refuse_branches(layout: Layout, equations: list[_Step]) -> None:
+def _refuse_branches(layout: StageLayout, equations: list[_NeighbourRow]) -> None:
     """Each scenario may be a node, which carries on from its one parent."""
     links = {(step.parent, step.child): step for step in reversed(equations)}
     children, parents = (Counter(link[side] for link in links) for side in (0, 1))
@@ -134,7 +136,7 @@ def _refuse_branches(layout: Layout, equations: list[_Step]) -> None:
         )
 
 
-def _refuse_nodes(layout: Layout) -> None:
+def _refuse_nodes(layout: StageLayout) -> None:
     shared = layout.partly_shared(np.flatnonzero(layout.home == UNPLACED))
     nodes = {column: group for column, group in shared.items() if len(group) > 1}
     if nodes and _is_nested(nodes.values()):
@@ -146,7 +148,7 @@ def _refuse_nodes(layout: Layout) -> None:
         )
 
 
-def _warn_of_nodes(layout: Layout) -> None:
+def _warn_of_nodes(layout: StageLayout) -> None:
     """A Var whose elements share the scenarios out among them looks like a middle stage."""
     variables = layout.written.variables
     by_owner: dict[int, dict[frozenset[int], int]] = defaultdict(dict)

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_asaa.errors import ModelError
-from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, OFFSET, Layout
+from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, OFFSET, StageLayout
 from pyomo_asaa.frontends.pyomo.extensive.matrix import MANY, NONE
 from pyomo_asaa.frontends.pyomo.extensive.scenario_index import Evidence
 from pyomo_asaa.frontends.pyomo.linear import Part
@@ -87,7 +87,7 @@ class Summands:
     time. Its pieces are scaled by all its uses instead, and `has_repeats` says so.
     """
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: StageLayout) -> None:
         self._layout, self._written = layout, layout.written
         self._column, self._linearizer = layout.written.variables.number, layout.written.linearizer
         # What is no column finds the last entry.

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyomo_asaa.errors import ModelError
 from pyomo_asaa.frontends.pyomo.extensive.division import Division
-from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, OFFSET, Layout, Shares
+from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, OFFSET, Shares, StageLayout
 from pyomo_asaa.model.entries import CONSTANT, Key, Kind, absent_value
 from pyomo_asaa.model.stages import FirstStage
 from pyomo_asaa.model.tuning import LEFT_OVER_CHANCE
@@ -38,7 +38,9 @@ class _Block(NamedTuple):
 class ScenarioTable:
     """`values` has a row per scenario for `keys`, with unweighted costs. `first` is the rest."""
 
-    def __init__(self, layout: Layout, rows: Division, shares: Shares, weights: Floats) -> None:
+    def __init__(
+        self, layout: StageLayout, rows: Division, shares: Shares, weights: Floats
+    ) -> None:
         self._layout, self._weights = layout, weights
         self._names = [*layout.index.families, *layout.written.variables.names(layout.first), ""]
         self._require_no_impossible_cost()
@@ -156,7 +158,7 @@ class ScenarioTable:
         return np.flatnonzero((self.values != self.values[0]).any(axis=0)).tolist()
 
 
-def _ranks(layout: Layout, kind: Kind, positions: Ints) -> Ints:
+def _ranks(layout: StageLayout, kind: Kind, positions: Ints) -> Ints:
     """The order of some entries in the table, which checkpoints' fingerprints fix.
 
     As written, a variable's bounds stand before its first cell, and a row's sides after its last.

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_asaa.frontends.pyomo.extensive.editor import Editor
-from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, GONE, OFFSET, UNPLACED, Layout
+from pyomo_asaa.frontends.pyomo.extensive.layout import FIRST, GONE, OFFSET, UNPLACED, StageLayout
 from pyomo_asaa.frontends.pyomo.extensive.matrix import MANY, NONE, numbered
 from pyomo_asaa.model.cost_variables import held_cost, is_unit
 from pyomo_asaa.model.editable import FREE
@@ -16,7 +16,7 @@ from pyomo_asaa.model.rewriting import Definition
 from pyomo_asaa.support.arrays import Floats
 
 
-def replace_totals(layout: Layout) -> Layout:
+def replace_totals(layout: StageLayout) -> StageLayout:
     """Replaces by their terms the variables without a scenario that equations define."""
     matrix, variables = layout.matrix, layout.written.variables.data
     is_open = np.isin(layout.home, (FIRST, UNPLACED)) & (layout.keeper < 0)
@@ -41,7 +41,7 @@ def replace_totals(layout: Layout) -> Layout:
 class _Substitution:
     """Sums over the scenarios come first, then those of the first stage alone. `done` has all."""
 
-    def __init__(self, layout: Layout, model: Editor, columns: list[int]) -> None:
+    def __init__(self, layout: StageLayout, model: Editor, columns: list[int]) -> None:
         self._model, self._home, self._open = model, layout.home.tolist(), set(columns)
         totals = self._substitute(layout.spanning.tolist(), spanning=True)
         self._parts = {column for total in totals for column in total.terms}
@@ -125,7 +125,7 @@ class _Substitution:
         return definition
 
 
-def reprice(layout: Layout) -> Layout:
+def reprice(layout: StageLayout) -> StageLayout:
     """Moves the costs of variables such as `cost[s]` to their terms, in all scenarios alike.
 
     That shows the first stage's costs and the weights. The variables stay, to report their values.

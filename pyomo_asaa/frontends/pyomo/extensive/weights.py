@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 
 from pyomo_asaa.errors import ModelError, warn
 from pyomo_asaa.frontends.labels.spelling import listed
-from pyomo_asaa.frontends.pyomo.extensive.layout import Layout
+from pyomo_asaa.frontends.pyomo.extensive.layout import StageLayout
 from pyomo_asaa.frontends.pyomo.extensive.matrix import numbered
 from pyomo_asaa.frontends.pyomo.extensive.scenario_index import Evidence
 from pyomo_asaa.frontends.pyomo.extensive.summands import Piece
@@ -35,7 +35,7 @@ class _Weighting(NamedTuple):
 
 
 def scenario_weights(
-    layout: Layout, pieces: list[Piece], assumed: Floats, is_declared: bool
+    layout: StageLayout, pieces: list[Piece], assumed: Floats, is_declared: bool
 ) -> tuple[Floats, str]:
     """The probabilities, and a note if they are not the `assumed`: declared, or else equal ones."""
     readings, is_doubtful = _readings(layout, pieces, assumed)
@@ -65,7 +65,7 @@ def scenario_weights(
     return weights, note
 
 
-def _stated_factors(layout: Layout, pieces: list[Piece]) -> Iterator[Floats]:
+def _stated_factors(layout: StageLayout, pieces: list[Piece]) -> Iterator[Floats]:
     """The vectors that multiply the scenarios' parts of the objective, as it was written."""
     with_hints = [("factor", True)] if layout.rewriting.copies else []
     for kind, by_hint in (("factor", False), ("outer", False), *with_hints):
@@ -78,14 +78,14 @@ def _stated_factors(layout: Layout, pieces: list[Piece]) -> Iterator[Floats]:
             yield np.array([found[scenario] for scenario in range(layout.count)])
 
 
-def _factors_on_costs(layout: Layout) -> Floats:
+def _factors_on_costs(layout: StageLayout) -> Floats:
     """For each variable such as `cost[s]`, what multiplied it in each scenario."""
     repriced, numbers = layout.rewriting.repriced, layout.written.variables.numbers
     columns = np.array([numbers[definition.variable] for definition in repriced], dtype=np.int64)
     return _by_family(layout, columns, np.array([definition.cost for definition in repriced]))
 
 
-def _by_family(layout: Layout, columns: Ints, values: Floats) -> Floats:
+def _by_family(layout: StageLayout, columns: Ints, values: Floats) -> Floats:
     """The values of second-stage columns, in a line for each family."""
     line, first = numbered(layout.places.family[columns])
     table = np.zeros((len(first), layout.count))
@@ -94,7 +94,7 @@ def _by_family(layout: Layout, columns: Ints, values: Floats) -> Floats:
 
 
 def _readings(
-    layout: Layout, pieces: list[Piece], assumed: Floats
+    layout: StageLayout, pieces: list[Piece], assumed: Floats
 ) -> tuple[list[_Weighting], bool]:
     """Those that go against the `assumed` weights, and whether there is a vaguer sign of such."""
     factors = [*_stated_factors(layout, pieces), *_factors_on_costs(layout)]
@@ -120,7 +120,7 @@ def _readings(
     return readings or plain or chances, bool(is_one_factor or is_close)
 
 
-def _costs(layout: Layout, own: Floats) -> Floats:
+def _costs(layout: StageLayout, own: Floats) -> Floats:
     """A row for each cost that the scenarios have, with its weighted value in each."""
     parts = layout.copy_costs, layout.shares
     shares = (sum(part.get(column, 0.0) for part in parts) for column in {**parts[0], **parts[1]})
@@ -138,7 +138,7 @@ def _is_multiple(vectors: Floats, pattern: Floats) -> Any:
     return np.isclose(vectors, scaled, rtol=_SAME, atol=0).all(axis=-1)
 
 
-def _params(layout: Layout) -> Iterator[_Weighting]:
+def _params(layout: StageLayout) -> Iterator[_Weighting]:
     """The Params that have one number for each scenario, also in the scenarios' Blocks."""
     found: dict[str, dict[int, float]] = defaultdict(dict)
     for param in layout.written.model.component_objects(pyo.Param):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_asaa.frontends.pyomo.constants import EVALUATION_ERRORS
-from pyomo_asaa.frontends.pyomo.extensive.matrix import NONE, Cells, Matrix, numbered
+from pyomo_asaa.frontends.pyomo.extensive.matrix import NONE, Matrix, WrittenCells, numbered
 from pyomo_asaa.frontends.pyomo.extraction import Extraction
 from pyomo_asaa.frontends.pyomo.internals import domain_of, index_of
 from pyomo_asaa.frontends.pyomo.linear import Form, Linearizer
@@ -29,7 +29,7 @@ def ids_of(things: Sequence[Any]) -> Ints:
     return np.fromiter(map(id, things), np.int64, len(things))
 
 
-class Parts:
+class ModelParts:
     """A model's variables or constraints, by number. A name is made when it is first needed.
 
     `owner` gives each one's position in `components`. `numbers` holds the names made so far.
@@ -81,7 +81,7 @@ class Parts:
         return list(map(self.name, np.asarray(numbers).tolist()))
 
 
-class Names(Sequence[str]):
+class LazyNames(Sequence[str]):
     """The names that `name` gives to some numbers. A negative number has the empty name."""
 
     def __init__(self, name: Any, numbers: Ints) -> None:
@@ -92,7 +92,7 @@ class Names(Sequence[str]):
 
     def __getitem__(self, where: Any) -> Any:
         if isinstance(where, slice):
-            return list(Names(self._name, self.numbers[where]))
+            return list(LazyNames(self._name, self.numbers[where]))
         return self[where : where + 1 or None][0]
 
     def __iter__(self) -> Iterator[str]:
@@ -109,8 +109,8 @@ class Written:
 
     model: Any
     matrix: Matrix
-    variables: Parts
-    constraints: Parts
+    variables: ModelParts
+    constraints: ModelParts
     used: int
     objective: Any
     sign: float
@@ -196,7 +196,7 @@ class MatrixExtraction(Extraction):
         """
         sign, height = self.require_objective(), len(self._rows)
         cells, variables = self._cells(listed)
-        parts = Parts(variables, "second_stage.{}"), Parts(self._rows, "{}'")
+        parts = ModelParts(variables, "second_stage.{}"), ModelParts(self._rows, "{}'")
         for own in parts:
             for example in own.examples:
                 self._name(example)  # it refuses one that belongs to no model
@@ -211,17 +211,17 @@ class MatrixExtraction(Extraction):
             sides=np.array(self._sides).reshape(-1, 2),
             bounds=bounds,
             integer=self._integers(parts[0].data),
-            costs=Cells(cells.row[end:] * 0, cells.column[end:], sign * cells.value[end:]),
+            costs=WrittenCells(cells.row[end:] * 0, cells.column[end:], sign * cells.value[end:]),
             constant=sign * float(self.entries[CONSTANT]),
         )
         _clean(matrix, *parts)
         objective = self.objective, sign, self.linearizer
         return Written(self._model, matrix, parts[0], parts[1], used, *objective)
 
-    def _cells(self, listed: Sequence[Any]) -> tuple[Cells, list[Any]]:
+    def _cells(self, listed: Sequence[Any]) -> tuple[WrittenCells, list[Any]]:
         """With the objective as the last row, and the variables in the order of their first use."""
         rows = np.repeat(np.arange(len(self._ends), dtype=np.int32), np.diff(self._ends, prepend=0))
-        cells = Cells(rows, np.asarray(self._keys), np.asarray(self._values))
+        cells = WrittenCells(rows, np.asarray(self._keys), np.asarray(self._values))
         row, keys, values = cells.at(cells.value != 0)
         del rows, cells
         self._keys, self._values = array("q"), array("d")
@@ -231,7 +231,7 @@ class MatrixExtraction(Extraction):
         variables += [listed[k - len(keys)] for k in first[len(variables) :].tolist()]
         # Only the named Expressions will ask for their variables again.
         self.linearizer.variables = {k: met[k] for form in forms for k in form.terms if k in met}
-        return Cells(row, column[: len(keys)].astype(np.int32), values), variables
+        return WrittenCells(row, column[: len(keys)].astype(np.int32), values), variables
 
     def _all_bounds(self, variables: list[Any]) -> Floats:
         bounds = array("d")
@@ -250,7 +250,7 @@ class MatrixExtraction(Extraction):
         return np.array(list(map(self.is_integer, examples)), dtype=bool)[kind]
 
 
-def _clean(matrix: Matrix, variables: Parts, constraints: Parts) -> None:
+def _clean(matrix: Matrix, variables: ModelParts, constraints: ModelParts) -> None:
     """Open the huge bounds in place, and refuse any other number that is not finite."""
     cells, costs = matrix.cells, matrix.costs
 
