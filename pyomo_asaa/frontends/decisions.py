@@ -26,7 +26,7 @@ from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.names import split_name
 
 
-class Start(NamedTuple):
+class GivenStart(NamedTuple):
     """`values` is NaN for each variable that was not given. `note` is a sentence, or empty."""
 
     values: Floats
@@ -38,13 +38,13 @@ def as_vector(first: FirstStage, x: Any, what: str) -> Floats:
     return _read(first, x, what, Leeway.NONE)[0]
 
 
-def as_start(first: FirstStage, x: Any, unasked: Collection[str] = ()) -> Start:
+def as_start(first: FirstStage, x: Any, unasked: Collection[str] = ()) -> GivenStart:
     """Where a search begins. It may be the plan of a model whose variables have since changed.
 
     The note is silent on the `unasked` variables, which a user's plan need not hold.
     """
     if x is None:
-        return Start(np.full(len(first.names), np.nan))
+        return GivenStart(np.full(len(first.names), np.nan))
     if isinstance(x, Result):
         known, given = set(first.names) | first.set_aside, x.implied | x.x
         values = np.array([given.get(name, np.nan) for name in first.names], dtype=float)
@@ -60,7 +60,7 @@ def as_start(first: FirstStage, x: Any, unasked: Collection[str] = ()) -> Start:
             warn(notes[0])
     if missing:
         notes.append(f"The start had no value for {listed(missing)}.")
-    return Start(values, " ".join(notes))
+    return GivenStart(values, " ".join(notes))
 
 
 def _read(first: FirstStage, x: Any, what: str, leeway: Leeway) -> tuple[Floats, list[Any]]:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_asaa.frontends.scenario_files.lp.tokens import Dialect, Kind, Tokens
+from pyomo_asaa.frontends.scenario_files.lp.tokens import TokenKind, Tokens, Writer
 from pyomo_asaa.support.arrays import Flags, Floats, Ints
 
 _GUROBI = re.compile(rb"^\\ LP format - for model browsing", re.MULTILINE)
@@ -28,18 +28,18 @@ _LABEL = rb"^[^<>=:\[]+(?:%b[^<>=:\[]*)*:" % _INDEX
 _OTHERS = rb"(?i:semi-continuous|semi-integer)$|%b|->|[<>=]+|." % _NAME
 # The groups are a label, a number, and anything else.
 _PATTERNS = {
-    Dialect.CPLEX: re.compile(rb"(%b)|(%b)|(%b)" % (_LABEL, _NUMBER, _OTHERS)),
-    Dialect.PULP: re.compile(rb"(%b)|(%b$)|(%b)" % (_LABEL, _NUMBER, _OTHERS)),
-    Dialect.GUROBI: re.compile(rb"(.+:$)|(%b$)|(->$|[+-]|.+)" % _NUMBER),
+    Writer.CPLEX: re.compile(rb"(%b)|(%b)|(%b)" % (_LABEL, _NUMBER, _OTHERS)),
+    Writer.PULP: re.compile(rb"(%b)|(%b$)|(%b)" % (_LABEL, _NUMBER, _OTHERS)),
+    Writer.GUROBI: re.compile(rb"(.+:$)|(%b$)|(->$|[+-]|.+)" % _NUMBER),
 }
 # Among words with a line each, one that may be more than a name or a label
 _COMPOUND = re.compile(rb"\n(?![^\d.\n+\-<>=:*^\[\]][^\n+\-<>=:*^\[\]]*:?\n)([^\n]+)")
 _SYMBOLS = {
-    **dict.fromkeys((b"<", b"<=", b"=<"), (Kind.RELATION, -1.0)),
-    **dict.fromkeys((b"=", b"=="), (Kind.RELATION, 0.0)),
-    **dict.fromkeys((b">", b">=", b"=>"), (Kind.RELATION, 1.0)),
-    b"+": (Kind.SIGN, 1.0),
-    b"-": (Kind.SIGN, -1.0),
+    **dict.fromkeys((b"<", b"<=", b"=<"), (TokenKind.RELATION, -1.0)),
+    **dict.fromkeys((b"=", b"=="), (TokenKind.RELATION, 0.0)),
+    **dict.fromkeys((b">", b">=", b"=>"), (TokenKind.RELATION, 1.0)),
+    b"+": (TokenKind.SIGN, 1.0),
+    b"-": (TokenKind.SIGN, -1.0),
 }
 _OTHER = re.compile(rb"[\[\]*^:]|->|[<>=]+")
 
@@ -62,16 +62,16 @@ class _Words(NamedTuple):
 
 def tokenise(data: bytes, place: str) -> Tokens:
     """Of UTF-8 text."""
-    dialect = _dialect_of(data[:_HEAD])
-    data = b"\n" + _without_comments(data, dialect) + b"\n\n"
+    writer = _writer_of(data[:_HEAD])
+    data = b"\n" + _without_comments(data, writer) + b"\n\n"
     numbers: dict[bytes, int] = defaultdict(itertools.count().__next__)
     numbers[b""]
     words = _Words(*map(np.concatenate, zip(*_words(data, numbers))))
     compounds = _COMPOUND.findall(b"\n".join([*numbers, b""]))
-    parts = {numbers[word]: _parts(word, dialect, numbers) for word in compounds}
+    parts = {numbers[word]: _parts(word, writer, numbers) for word in compounds}
     spellings = b"\n".join(numbers).decode().split("\n")
-    own_kinds = np.where([text[-1:] == ":" for text in spellings], Kind.LABEL, Kind.NAME)
-    own_kinds[0] = Kind.NUMBER
+    own_kinds = np.where([text[-1:] == ":" for text in spellings], TokenKind.LABEL, TokenKind.NAME)
+    own_kinds[0] = TokenKind.NUMBER
 
     sizes, firsts = np.ones(len(spellings), np.int32), np.full(len(spellings), -1, np.int32)
     sizes[list(parts)] = counts = np.array([len(own) for own in parts.values()], int)
@@ -86,20 +86,20 @@ def tokenise(data: bytes, place: str) -> Tokens:
 
     characters = np.frombuffer(data, np.uint8)
     is_indented = np.append(False, _IS_BLANK[characters[1:][characters[:-1] == ord("\n")]])
-    tokens = Tokens(place, dialect, spellings, kinds, texts, values, has_sign, lines, is_indented)
-    if dialect is Dialect.CPLEX and (b" + " in data or b" - " in data):
+    tokens = Tokens(place, writer, spellings, kinds, texts, values, has_sign, lines, is_indented)
+    if writer is Writer.CPLEX and (b" + " in data or b" - " in data):
         _refuse_hyphens(tokens, parts, word_of, split)
     return tokens
 
 
-def _dialect_of(head: bytes) -> Dialect:
+def _writer_of(head: bytes) -> Writer:
     if _GUROBI.search(head):
-        return Dialect.GUROBI
-    return Dialect.PULP if _PULP.match(head) else Dialect.CPLEX
+        return Writer.GUROBI
+    return Writer.PULP if _PULP.match(head) else Writer.CPLEX
 
 
-def _without_comments(data: bytes, dialect: Dialect) -> bytes:
-    if dialect is Dialect.GUROBI:
+def _without_comments(data: bytes, writer: Writer) -> bytes:
+    if writer is Writer.GUROBI:
         return re.sub(rb"\\(?<!\S.).*", b"", data)
     data = re.sub(rb"\\.*", b"", data)
     if b"/*" in data:
@@ -138,22 +138,22 @@ def _numbers_among(words: list[bytes], begin_so: Flags) -> tuple[Flags, Floats]:
 
 
 def _parts(
-    word: bytes, dialect: Dialect, numbers: dict[bytes, int]
-) -> list[tuple[Kind, int, float]]:
+    word: bytes, writer: Writer, numbers: dict[bytes, int]
+) -> list[tuple[TokenKind, int, float]]:
     """The kind, the spelling's position and the value of each token in a word."""
     parts = []
-    for label, number, other in _PATTERNS[dialect].findall(word):
-        kind, value = Kind.LABEL if label else Kind.NAME, 0.0
+    for label, number, other in _PATTERNS[writer].findall(word):
+        kind, value = TokenKind.LABEL if label else TokenKind.NAME, 0.0
         if number:
-            kind, value = Kind.NUMBER, float(number)
+            kind, value = TokenKind.NUMBER, float(number)
         elif other in _SYMBOLS or _OTHER.fullmatch(other):
-            kind, value = _SYMBOLS.get(other, (Kind.OTHER, 0.0))
+            kind, value = _SYMBOLS.get(other, (TokenKind.OTHER, 0.0))
         parts.append((kind, numbers[label or other], value))
     return parts
 
 
 def _refuse_hyphens(
-    tokens: Tokens, parts: dict[int, list[tuple[Kind, int, float]]], word_of: Ints, split: Ints
+    tokens: Tokens, parts: dict[int, list[tuple[TokenKind, int, float]]], word_of: Ints, split: Ints
 ) -> None:
     """In a file that spaces its signs, `New-York` may be a name, if neither part stands alone.
 
@@ -162,13 +162,16 @@ def _refuse_hyphens(
     hyphenated = [
         word
         for word, own in parts.items()
-        if any(a[0] is Kind.NAME and b[::2] == (Kind.SIGN, -1) for a, b in itertools.pairwise(own))
+        if any(
+            a[0] is TokenKind.NAME and b[::2] == (TokenKind.SIGN, -1)
+            for a, b in itertools.pairwise(own)
+        )
     ]
     if not hyphenated:
         return
     alone = set(np.delete(tokens.texts, split[np.isin(word_of, hyphenated)]).tolist())
     for word in hyphenated:
-        if alone.isdisjoint(text for kind, text, _ in parts[word] if kind is Kind.NAME):
+        if alone.isdisjoint(text for kind, text, _ in parts[word] if kind is TokenKind.NAME):
             raise tokens.error(
                 split[(word_of == word).argmax()],
                 f"{tokens.spellings[word][:80]!r} is one name to Gurobi, and a difference to "

@@ -8,21 +8,21 @@ import numpy as np
 
 from pyomo_asaa.frontends.scenario_files.lp.lexing import tokenise
 from pyomo_asaa.frontends.scenario_files.lp.sections import OBJECTIVES, Section, sections_of
-from pyomo_asaa.frontends.scenario_files.lp.tokens import Kind, Tokens
+from pyomo_asaa.frontends.scenario_files.lp.tokens import TokenKind, Tokens
 from pyomo_asaa.frontends.scenario_files.model_file import ModelFile
 from pyomo_asaa.solvers.interface import LinearProgram
 from pyomo_asaa.support.arrays import Flags, Floats, Ints
 from pyomo_asaa.support.deferred import sparse
 
 _INFINITY = "inf", "infinity"
-# Besides the Kinds, "i" is a word for infinity and "f" is "free". Either may be a column's name.
+# Of the other letters, "i" is a word for infinity and "f" is "free". Either may name a column.
 _BOUND = re.compile(rb"[ni]r[vif]r[ni]|[vif]r[ni]|[ni]r[vif]|[vif]f|.")
 _LISTED = re.compile(r"[,;][^)\]]*$")  # as in "x," or "x,y", but not in an index
 # Fingerprints in saved files hold the names of rows, so that of a row with no label must stay.
 _UNLABELLED = "HiGHS_R{}"
 
 
-class _Rows(NamedTuple):
+class _Constraints(NamedTuple):
     """`columns` holds the positions of names among the file's spellings."""
 
     labels: list[str]
@@ -56,7 +56,7 @@ class _Model:
         self._mentions: list[Ints] = []
         self.notes: list[str] = []
         none, nowhere = np.zeros(0), np.zeros(0, int)
-        self._rows = [_Rows([], none, none, nowhere, nowhere, none)]
+        self._rows = [_Constraints([], none, none, nowhere, nowhere, none)]
 
     def read(self, section: Section, body: Tokens) -> None:
         if section is Section.SEMICONTINUOUS:
@@ -81,7 +81,7 @@ class _Model:
             self._rows += [rows] * (section is not Section.CUTS)
 
     def _read_integers(self, body: Tokens, are_binary: bool) -> None:
-        body.refuse(body.kinds != Kind.NAME, "expected the names of columns, found {!r}.")
+        body.refuse(body.kinds != TokenKind.NAME, "expected the names of columns, found {!r}.")
         new = np.flatnonzero(~np.isin(body.texts, np.concatenate(self._mentions))).tolist()
         for position in (k for k in new if _LISTED.search(body.text(k))):
             cause = f"there is no column {body.text(position)!r}. Put spaces between the names."
@@ -96,9 +96,9 @@ class _Model:
         self._is_binary[body.texts] |= are_binary
 
     def _read_objective(self, body: Tokens, signs: Floats) -> None:
-        if (body.kinds[:1] == Kind.LABEL).any():
+        if (body.kinds[:1] == TokenKind.LABEL).any():
             body, signs = body[1:], signs[1:]
-        is_term = np.isin(body.kinds, (Kind.NAME, Kind.NUMBER))
+        is_term = np.isin(body.kinds, (TokenKind.NAME, TokenKind.NUMBER))
         body.refuse(~is_term, "the objective has {!r}. Rows go below Subject To.")
         positions, values, constants = _terms(body, signs, np.arange(len(body)) == 0, is_term)
         np.add.at(self._cost, body.texts[positions], values)
@@ -108,13 +108,15 @@ class _Model:
     def _read_bounds(self, body: Tokens, signs: Floats) -> None:
         letters, is_infinite = body.kinds.copy(), body.are(*_INFINITY)
         letters[body.are("free")], letters[is_infinite] = b"fi"
-        letters[is_infinite & (signs != 0)] = Kind.NUMBER
+        letters[is_infinite & (signs != 0)] = TokenKind.NUMBER
         sizes = np.fromiter(map(len, _BOUND.findall(letters.tobytes())), int)
         starts, marks = np.cumsum(sizes) - sizes, np.zeros(len(body), dtype=bool)
         marks[starts[sizes == 1]] = True
         body.refuse(marks, "expected a bound, such as 0 <= x <= 5 or x free, but found {!r}.")
-        ends_in_number = np.isin(letters[starts + sizes - 1], (Kind.NUMBER, ord("i")))
-        name_leads = (sizes == 2) | (sizes == 3) & ends_in_number & (letters[starts] != Kind.NUMBER)
+        ends_in_number = np.isin(letters[starts + sizes - 1], (TokenKind.NUMBER, ord("i")))
+        name_leads = (sizes == 2) | (sizes == 3) & ends_in_number & (
+            letters[starts] != TokenKind.NUMBER
+        )
         names = np.where(name_leads, starts, starts + 2)
         marks[names] = True
         body.refuse(marks & (signs != 0), "in a bound, the column {!r} must have no sign.")
@@ -154,18 +156,18 @@ class _Model:
 
 def _signed(body: Tokens) -> tuple[Tokens, Floats]:
     """The tokens that are no signs, and the product of each one's own signs, or 0 for none."""
-    if "*" in map(body.text, np.flatnonzero(body.kinds == Kind.OTHER)[:1]):  # as in 2 * x
+    if "*" in map(body.text, np.flatnonzero(body.kinds == TokenKind.OTHER)[:1]):  # as in 2 * x
         is_times = body.texts == body.spellings.index("*")
-        body = body[~(is_times & (np.roll(body.kinds, 1) == Kind.NUMBER))]
-    for position in np.flatnonzero(body.kinds == Kind.OTHER)[:1].tolist():
+        body = body[~(is_times & (np.roll(body.kinds, 1) == TokenKind.NUMBER))]
+    for position in np.flatnonzero(body.kinds == TokenKind.OTHER)[:1].tolist():
         causes = {
             "->": "indicator constraints are not supported; use a big M.",
             **dict.fromkeys("[*^", "nonlinear (quadratic) terms are not supported."),
         }
         text = body.text(position)
         raise body.error(position, causes.get(text, f"{text!r} is out of place."))
-    is_sign = body.kinds == Kind.SIGN
-    is_operand = np.isin(body.kinds, (Kind.NAME, Kind.NUMBER, Kind.SIGN))
+    is_sign = body.kinds == TokenKind.SIGN
+    is_operand = np.isin(body.kinds, (TokenKind.NAME, TokenKind.NUMBER, TokenKind.SIGN))
     body.refuse(is_sign & ~np.append(is_operand[1:], False), "nothing follows the sign {!r}.")
     kept = np.flatnonzero(~is_sign)
     minuses = np.diff(np.cumsum(is_sign & (body.values < 0))[kept], prepend=0)
@@ -182,7 +184,10 @@ def _terms(
     body: Tokens, signs: Floats, is_first: Flags, in_sum: Flags
 ) -> tuple[Ints, Floats, Flags]:
     """Where the columns of some sums stand, their coefficients, and which tokens are constants."""
-    is_name, is_number = in_sum & (body.kinds == Kind.NAME), in_sum & (body.kinds == Kind.NUMBER)
+    is_name, is_number = (
+        in_sum & (body.kinds == TokenKind.NAME),
+        in_sum & (body.kinds == TokenKind.NUMBER),
+    )
     has_factor = is_name & (signs == 0) & np.roll(is_number, 1) & ~is_first
     body.refuse(
         in_sum & (signs == 0) & ~is_first & ~has_factor,
@@ -194,18 +199,18 @@ def _terms(
     return positions, values, is_number & ~np.roll(has_factor, -1)
 
 
-def _read_rows(body: Tokens, signs: Floats, first: int) -> _Rows:
+def _read_rows(body: Tokens, signs: Floats, first: int) -> _Constraints:
     """`first` is the number of rows above these."""
-    is_relation = body.kinds == Kind.RELATION
+    is_relation = body.kinds == TokenKind.RELATION
     is_side, is_infinite = np.append(False, is_relation)[:-1], np.zeros(len(body), dtype=bool)
     is_infinite[is_side] = body[is_side].are(*_INFINITY)
     body.refuse(
-        is_side & (body.kinds != Kind.NUMBER) & ~is_infinite,
+        is_side & (body.kinds != TokenKind.NUMBER) & ~is_infinite,
         "expected a number after the relation, found {!r}. A row has its columns on the left, "
         "and one number on the right.",
     )
     begins = np.append(True, is_side)[:-1]
-    is_label, row = body.kinds == Kind.LABEL, np.cumsum(begins) - 1
+    is_label, row = body.kinds == TokenKind.LABEL, np.cumsum(begins) - 1
     body.refuse(is_label & ~begins, "the row before {!r} lacks its relation or its number.")
     body.refuse(
         begins & ~is_label & (np.diff(body.lines, prepend=0) == 0),
@@ -227,7 +232,7 @@ def _read_rows(body: Tokens, signs: Floats, first: int) -> _Rows:
         for k, (has_label, text) in enumerate(heads, first)
     ]
     lower, upper = np.where(side < 0, -np.inf, number), np.where(side > 0, np.inf, number)
-    return _Rows(labels, lower, upper, first + row[positions], body.texts[positions], values)
+    return _Constraints(labels, lower, upper, first + row[positions], body.texts[positions], values)
 
 
 def _told_apart(names: list[str]) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_asaa.frontends.scenario_files.lp.tokens import Dialect, Kind, Tokens
+from pyomo_asaa.frontends.scenario_files.lp.tokens import TokenKind, Tokens, Writer
 
 
 class Section(enum.Enum):
@@ -63,7 +63,7 @@ def sections_of(tokens: Tokens) -> Iterator[tuple[Section, Tokens]]:
 def _candidates(tokens: Tokens) -> list[int]:
     """The first tokens of the lines that may be headings."""
     starts = np.flatnonzero(np.diff(tokens.lines, prepend=0))
-    if tokens.dialect is Dialect.GUROBI:
+    if tokens.writer is Writer.GUROBI:
         return starts[~tokens.is_indented[tokens.lines[starts]]].tolist()
     spellings = enumerate(tokens.spellings)
     known = [
@@ -89,9 +89,9 @@ def _is_heading(
     after = position + size
     if current is None or found in OBJECTIVES:
         return current is None and found in (*OBJECTIVES, Section.ROWS)
-    if size > 1 or tokens.dialect is Dialect.GUROBI or after == len(tokens):
+    if size > 1 or tokens.writer is Writer.GUROBI or after == len(tokens):
         return True
-    if position > start and tokens.kinds[position - 1] in (Kind.SIGN, Kind.RELATION):
+    if position > start and tokens.kinds[position - 1] in (TokenKind.SIGN, TokenKind.RELATION):
         return False
     is_alone = tokens.lines[after] != tokens.lines[position]
     if found is Section.ROWS:
@@ -104,11 +104,13 @@ def _is_heading(
     in_rows = current in (Section.ROWS, Section.LAZY_ROWS, Section.CUTS)
     if in_rows and position > start and not _ends_a_row(tokens, position):
         return False
-    has_operator = tokens.kinds[after] in (Kind.SIGN, Kind.RELATION) or tokens.has_sign[after]
+    has_operator = (
+        tokens.kinds[after] in (TokenKind.SIGN, TokenKind.RELATION) or tokens.has_sign[after]
+    )
     return bool(is_alone or not (has_operator or tokens.text(after).lower() == "free"))
 
 
 def _ends_a_row(tokens: Tokens, position: int) -> bool:
     """Whether a relation and its right-hand side stand just before a token."""
     before = tokens.kinds[max(position - 3, 0) : position]
-    return Kind.RELATION in before[:-1] and before[-1] != Kind.LABEL
+    return TokenKind.RELATION in before[:-1] and before[-1] != TokenKind.LABEL

@@ -9,13 +9,13 @@ from pyomo_asaa.errors import ModelError
 from pyomo_asaa.support.arrays import Flags, Floats, Ints
 
 
-class Kind(enum.IntEnum):
+class TokenKind(enum.IntEnum):
     """Each is a letter, so that a regular expression can match a run of tokens."""
 
     NAME, NUMBER, LABEL, SIGN, RELATION, OTHER = b"vnlsro"
 
 
-class Dialect(enum.Enum):
+class Writer(enum.Enum):
     """Gurobi and PuLP write names that CPLEX would split, such as `New-York` and `2nd`."""
 
     CPLEX, GUROBI, PULP = range(3)
@@ -28,7 +28,7 @@ class Tokens:
     Attributes:
         place: The file, for messages.
         spellings: The file's different texts. That of a number is empty.
-        kinds: Each token's Kind.
+        kinds: Each token's TokenKind.
         texts: Its position in `spellings`.
         values: A number's value, a sign's factor, or a relation's side: -1 for "at most".
         has_sign: Whether it is a number that was written with a sign, which its value includes.
@@ -37,7 +37,7 @@ class Tokens:
     """
 
     place: str
-    dialect: Dialect
+    writer: Writer
     spellings: list[str]
     kinds: Ints
     texts: Ints
@@ -60,7 +60,7 @@ class Tokens:
         """Which tokens are names that spell one of some words, in any case."""
         present = np.flatnonzero(np.bincount(self.texts)).tolist()
         found = [k for k in present if self.spellings[k].lower() in words]
-        return np.isin(self.texts, found) & (self.kinds == Kind.NAME)
+        return np.isin(self.texts, found) & (self.kinds == TokenKind.NAME)
 
     def error(self, position: int, cause: str) -> ModelError:
         line = self.lines[min(position, len(self) - 1)] if len(self) else 1
