@@ -12,10 +12,12 @@ from pyomo_asaa.drivers.driver import STOPPED_BY_CALLBACK, Driver
 from pyomo_asaa.errors import NumericalError, UnboundedError
 from pyomo_asaa.limits.extents import extents
 from pyomo_asaa.limits.means import Limited, Means, Plan
+from pyomo_asaa.limits.settings import HAIR, NOISE
 from pyomo_asaa.limits.solver import LimitSolver, Unreachable
 from pyomo_asaa.methods.engine import Engine
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.result import LimitResult, Result, Status
+from pyomo_asaa.solvers.checks import ROUNDING
 from pyomo_asaa.support.arrays import Flags, Floats
 from pyomo_asaa.support.parallel import Stop
 
@@ -68,6 +70,9 @@ class ListedLimitsDriver(LimitedDriver):
     _steps: int = 0
     _given: Sample = field(init=False)
     _problem: Limited = field(init=False)
+    _steps_of_limits: Floats = field(init=False)
+    # The most that each form's mean may be, with the solvers' tolerances
+    _highest: Floats = field(init=False)
 
     def run(self) -> tuple[Status, str]:
         run = self.engine.run
@@ -76,6 +81,10 @@ class ListedLimitsDriver(LimitedDriver):
         sample = self.means.of(self._given)
         run.count_once("scenarios", sample.size)
         self._problem = problem = Limited(self.inner, sample, self.means.bounds)
+        sizes, bounds = extents(problem), problem.bounds
+        self._steps_of_limits = sizes.step[: len(bounds)]
+        noise = np.where(self._steps_of_limits == 0, NOISE, ROUNDING) * sizes.usual[: len(bounds)]
+        self._highest = bounds + HAIR * np.abs(bounds) + noise
         is_polished = self.polish and sample.stage.work <= settings.POLISHED_STAGE
         aim = settings.POLISHED_GAP if is_polished else math.inf
         try:
@@ -84,7 +93,12 @@ class ListedLimitsDriver(LimitedDriver):
             )
         except Unreachable as miss:
             raise self.means.refusal(miss.number, miss.best) from None
-        self._note(plan)
+        for name, limit in self._note(plan).limits.items():
+            if not limit.kept:
+                raise NumericalError(
+                    f"The solver's plan misses the limit {name!r}, which is finer than its "
+                    "tolerances. Use larger units for the quantity, or ease the limit."
+                )
         self._note(plan._replace(prices=self._prices_of_steps(plan)))
         answer = self._report(Verdict.EXACT)
         self.call_back()
@@ -101,7 +115,7 @@ class ListedLimitsDriver(LimitedDriver):
         if not problem.sample.stage.integer_names:
             return prices
         weights = problem.sample.gather(team, problem.sample.weights)
-        steps = extents(problem).step[: len(prices)] * np.median(weights[weights > 0])
+        steps = self._steps_of_limits * np.median(weights[weights > 0])
         for k in np.flatnonzero(steps).tolist():
             eased = problem._replace(
                 bounds=problem.bounds + steps[k] * (np.arange(len(steps)) == k)
@@ -120,7 +134,7 @@ class ListedLimitsDriver(LimitedDriver):
             if self.call_back():
                 raise Stop(Status.INTERRUPTED.value, STOPPED_BY_CALLBACK)
 
-    def _note(self, plan: Plan) -> None:
+    def _note(self, plan: Plan) -> Answer:
         sample, exact = self._problem.sample, np.zeros(len(plan.means))
         means = self.means.reached(plan, sample, self.engine.run.team)[0]
         self.state.answer = Answer(
@@ -130,8 +144,9 @@ class ListedLimitsDriver(LimitedDriver):
             first_stage_cost=self.engine.first_stage_cost(self._given, plan.x[: self.means.width]),
             gap_bound=max(plan.cost - plan.lower, 0.0),
             tolerance=self.target.at(plan.cost),
-            limits=self.results(means, exact, exact, plan.prices, exact == 0),
+            limits=self.results(means, exact, exact, plan.prices, means <= self._highest),
         )
+        return self.state.answer
 
     def _report(self, verdict: Verdict) -> Answer:
         answer = self.state.answer

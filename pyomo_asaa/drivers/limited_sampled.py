@@ -54,6 +54,7 @@ class SampledLimitsDriver(LimitedDriver):
     _probe_prices: Floats = field(init=False)
     _findings: Findings | None = None
     _tolerance: float = 0.0
+    _passes: int = 0
     # A confirmation's usual size
     _floor: int = 0
 
@@ -119,7 +120,7 @@ class SampledLimitsDriver(LimitedDriver):
     def _round(self) -> Verdict:
         """New scenarios may steer the draws, or rule x out. Then the search is repeated."""
         steerings, verdict, chosen, gap = 0, Verdict.NOT_CONFIRMED, None, math.inf
-        self._findings = None
+        self._findings, self._passes = None, 0
         for _ in range(general.MOST_REPAIRS):
             if (chosen := self._choose()) is None:
                 break
@@ -133,7 +134,7 @@ class SampledLimitsDriver(LimitedDriver):
         self.record(
             sample_size=self._forecast.size,
             validation_size=self._findings.scenarios if self._findings else 0,
-            inner_iterations=0,
+            inner_iterations=self._passes,
             sample_objective=sign * chosen.plan.cost if chosen else math.nan,
             inner_gap=max(chosen.plan.cost - chosen.plan.lower, 0.0) if chosen else math.inf,
             objective=sign * answer.objective,
@@ -192,7 +193,10 @@ class SampledLimitsDriver(LimitedDriver):
         )
         solver = LimitSolver(self.options, slack, aim, largest_repair=settings.LARGEST_REPAIR)
         least = settings.LEAST_WORTH * self._tolerance / self._units()
+        before = self.engine.run.total_counters().get("lps", 0)
         chosen = Chooser(self.means, solver, least).choose(problem, self._x, self._prices)
+        solved = self.engine.run.total_counters().get("lps", 0) - before
+        self._passes += math.ceil(solved / problem.sample.count)
         self._x, self._prices = chosen.policy.x, chosen.plan.prices
         money = self.inner.prepare(problem.sample).objective_unit
         self._tolerance = max(target.at(chosen.plan.cost), settings.RESOLUTION * money)

@@ -54,7 +54,7 @@ def extents(problem: Limited) -> Extents:
     team, scaling = engine.run.team, engine.oracle(sample).scaling
     examples = stage.parts(stage.realise(sample.representatives(team)))
     sides = np.abs([examples.lower, examples.upper]) / np.append(scaling.y_unit, scaling.row_unit)
-    unit = np.concatenate([scaling.y_unit, np.zeros(len(first.names) + 1)])[place]
+    unit = np.concatenate([scaling.y_unit, scaling.x_unit / scaling.fineness, [0.0]])[place]
     sizes = np.abs(forms.fixed)
     sizes[forms.random] = np.max(team.exchange(np.abs(forms.values).max(axis=0, initial=0.0)), 0)
     usual = sizes * unit * sides.max(where=np.isfinite(sides), initial=1.0)

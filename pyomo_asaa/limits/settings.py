@@ -51,6 +51,9 @@ HOPELESS = 1e3
 RESOLUTION = 1e-8
 # A blend may miss a limit by this share of the limit's unit.
 TOLERANCE = 1e-8
+# A plan still keeps a limit if it misses by the first share of the bound, and the second of the
+# quantity's usual size. Under a law, the margin is far wider.
+HAIR, NOISE = 1e-6, 1e-7
 # The second stage is scaled anew once a price has made its largest cost so many times larger.
 RESCALING = 1e3
 # The relative gap to which the best value within reach is found.
@@ -110,8 +113,6 @@ NOTICEABLE_WORTH = 5.0
 MOST_STEERINGS = 4
 # A sample shows that no plan keeps a limit if it misses it by so many standard errors.
 SURE_MISS = 5.0
-# A policy may miss a limit on the sample that chose it by this share. Its margin is far wider.
-HAIR = 1e-6
 # So many samples in a row must miss a limit before no plan is taken to keep it.
 MISSES = 4
 # The fewest scenarios in each of them.

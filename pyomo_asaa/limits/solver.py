@@ -12,8 +12,7 @@ from pyomo_asaa.limits import settings
 from pyomo_asaa.limits.means import Limited, Plan
 from pyomo_asaa.limits.pricing import PricedCosts
 from pyomo_asaa.limits.search import OutOfReach, WithCuts, WithSolves
-from pyomo_asaa.limits.whole import WholeForm
-from pyomo_asaa.methods.engine import Engine
+from pyomo_asaa.limits.whole import WholeForm, quiet_engine
 from pyomo_asaa.methods.interface import UnboundedSample
 from pyomo_asaa.model.entries import Kind
 from pyomo_asaa.options import GapTarget, Options
@@ -151,5 +150,5 @@ class LimitSolver:
         priced = PricedCosts(problem._replace(sample=free)).priced(np.eye(len(bounds))[number])
         priced = replace(priced, forms=problem.forms.only(problem.forms.names[:number]))
         first = replace(engine.first, cost=0 * engine.first.cost, constant=0.0)
-        own = Engine(replace(engine.program, first=first), self.options, engine.run)
+        own = quiet_engine(replace(engine.program, first=first), priced, self.options, engine.run)
         return Limited(own, priced, bounds[:number])

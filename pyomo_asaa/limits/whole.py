@@ -1,13 +1,14 @@
 """A limited sample as one LP or MILP, in which each limit is a row that spans the scenarios."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import compress
 
 import numpy as np
 
-from pyomo_asaa.errors import NumericalError
+from pyomo_asaa.errors import AsaaWarning, NumericalError
 from pyomo_asaa.frontends.assembly import assemble
 from pyomo_asaa.limits import settings
 from pyomo_asaa.limits.means import Limited, Plan
@@ -32,11 +33,14 @@ from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.deferred import sparse
 from pyomo_asaa.support.memory import require_memory
 from pyomo_asaa.support.parallel import Stop
+from pyomo_asaa.support.runtime import Run
 
 # What HiGHS and we hold for each number of a scenario's data.
 _BYTES_PER_NUMBER = 400
 # The engine's point may miss a row of the form by this share of its terms.
 _FEASIBLE = 1e-5
+# No coefficient of a limit is made larger than this.
+_WIDEST_ROW = 1e9
 
 
 def limited_form(first: FirstStage, sample: Sample, bounds: Floats) -> tuple[LinearProgram, float]:
@@ -61,6 +65,26 @@ def limited_form(first: FirstStage, sample: Sample, bounds: Floats) -> tuple[Lin
         row_upper=np.append(lp.row_upper, bounds - added[:, [last]].toarray().ravel()),
     )
     return lp, constant
+
+
+def _in_smallest_steps(lp: LinearProgram, limits: int) -> LinearProgram:
+    """A limit on integers alone counts in its least coefficient, which no tolerance may hide."""
+    assert lp.integer is not None
+    unit = np.ones(len(lp.row_upper))
+    for row in range(len(unit) - limits, len(unit)):
+        own = lp.matrix[[row]]
+        if own.nnz and lp.integer[own.indices].all():
+            unit[row] = max(np.abs(own.data).min(), np.abs(own.data).max() / _WIDEST_ROW)
+    return in_units(lp, np.ones(len(lp.cost)), unit)._replace(integer=lp.integer)
+
+
+def quiet_engine(program: Program, sample: Sample, options: Options, run: Run) -> Engine:
+    """For a problem that was made here, whose range of numbers is not the user's to mend."""
+    engine = Engine(program, options, run)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AsaaWarning)
+        engine.prepare(sample)
+    return engine
 
 
 class WholeForm:
@@ -95,7 +119,7 @@ class WholeForm:
         """A point and a bound, from the engine, which takes the form for one scenario."""
         run, (program, sample, names) = self._run, self._as_one_scenario()
         first, stage, place = program.first, sample.stage, {n: j for j, n in enumerate(names)}
-        method = Engine(program, self._options, run).method(sample, target)
+        method = quiet_engine(program, sample, self._options, run).method(sample, target)
 
         order = np.argsort([place[name] for name in (*first.names, *stage.column_names)])
 
@@ -124,7 +148,8 @@ class WholeForm:
 
     def _as_one_scenario(self) -> tuple[Program, Sample, list[str]]:
         """A chance row chooses the scenarios that may fail, so its integers are first-stage."""
-        lp, first, stage, count = self._lp, self._first, self._sample.stage, self._sample.count
+        lp = _in_smallest_steps(self._lp, len(self._problem.bounds))
+        first, stage, count = self._first, self._sample.stage, self._sample.count
         assert lp.integer is not None
 
         def copies(own: tuple[str, ...]) -> list[str]:

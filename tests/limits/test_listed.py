@@ -71,6 +71,22 @@ def test_a_chance_and_the_price_of_one_more_day():
     assert missed.price == pytest.approx((-1 + 2 * 0.06) / 0.01)
 
 
+@pytest.mark.parametrize(
+    ("quantity", "bound", "x", "method"),
+    [
+        ("missed", 5e-10, 1000, "auto"),
+        ("short", 1e-7, 900, "auto"),
+        ("short", 1e-7, 900, "benders"),
+    ],
+)
+def test_a_limit_on_a_very_unlikely_day(quantity, bound, x, method, no_warnings):
+    days, chances = {"demand": [10, 20, 1000]}, [0.5, 0.5 - 1e-9, 1e-9]
+    m = stock(DAILY, missed=quantity == "missed")
+    asaa.declare(m, first_stage="x", random=days, probabilities=chances)
+    result = asaa.solve(asaa.limit(m, quantity, at_most=bound), method=method)
+    assert (result.status, result.x["x"]) == ("converged", pytest.approx(x, rel=1e-4))
+
+
 @METHODS
 def test_a_tail_that_does_not_bind_is_still_reported(method):
     problem = asaa.limit(stock(DAILY + 0.0), "x", at_most=40)
