@@ -119,7 +119,8 @@ class Examination:
         return np.array(list(values)[: self.spec.first]) / self.units
 
     def some_plans(self, count):
-        plans = self.truth.whole_plans
+        """One that fails every scenario may be refused outright, so it is not among them."""
+        plans = np.array([x for x in self.truth.whole_plans if self.truth.costs(x).min() < np.inf])
         return plans[self.rng.integers(len(plans), size=count)] if len(plans) else []
 
     def solve(self, risk, solver=asaa.solve_exact):
