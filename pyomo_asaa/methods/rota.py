@@ -172,7 +172,7 @@ class Rota:
         """One that has waited long enough, and should need less work than the leader has left."""
         if eager := [own for own in others if not own.worker.patience]:
             return eager[0]
-        if self.total < self._head_start or leader.spent < leader.trial_ends:
+        if self.total < self._head_start or leader.spent <= leader.trial_ends:
             return None
         least = leader.forecast() if leader.worker.bound == -math.inf else 0.0
         promises = {
@@ -199,7 +199,12 @@ class Rota:
         return f"{name} needs {outlook / self.total:.2g} times the work so far to finish"
 
     def _begin(self, account: Account) -> Account:
-        account.has_begun, account.trial_ends = True, tuning.TRIAL_SHARE * self.total
+        """It leads for as long as it has said that it needs, or for a share of the work so far."""
+        promised = account.forecast()
+        account.trial_ends = max(
+            tuning.TRIAL_SHARE * self.total, promised if promised < math.inf else 0
+        )
+        account.has_begun = True
         account.credit = max(own.credit for own in self.accounts) + 1
         return account
 
@@ -216,6 +221,8 @@ class Rota:
         return any(own.has_begun or 2 * self.total >= self._wait(own) for own in others)
 
     def _shared(self, provers: list[Account], finders: list[Account]) -> dict[Account, float]:
+        if self.leader is not None and self.leader.spent < self.leader.trial_ends:
+            provers = [self.leader]
         weights = {own: 1.0 if own is self.leader else tuning.TRAILING for own in provers}
         # A worker that has yet to be tried is taken to be as good as one that has just succeeded.
         rates = {own: (own.recent_finds + 0.2) / (own.recent_work + self.budget) for own in finders}

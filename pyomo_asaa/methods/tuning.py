@@ -252,7 +252,7 @@ RIVAL_PATIENCE = 0.2
 INTERIOR_PATIENCE = 0.5
 # A MILP's root takes several times its LP, so an integer form waits for this multiple of that.
 INTEGER_FORM_PATIENCE = 3
-# A worker that begins leads until it has done this share of the work before it.
+# A worker that begins leads until it has done at least this share of the work before it.
 TRIAL_SHARE = 0.4
 # The weight of a worker that trails, and the least share of those that only find plans.
 TRAILING = 0.1

@@ -24,7 +24,7 @@ from pyomo_asaa.support.runtime import Run
 STEP = 300_000
 """What Python itself spends on a step of any method."""
 
-_SECONDS_PER_UNIT = 1.5e-9
+SECONDS_PER_UNIT = 1.5e-9
 
 # For each unit of `SecondStage.work` in each scenario: a warm pass, an iteration of the first-order
 # method, and the extensive form on the simplex.
@@ -62,7 +62,7 @@ def spent(run: Run) -> int:
 
 def is_timely(run: Run, work: float) -> bool:
     """Whether so much work should end within the time limit. All ranks call this together."""
-    return all(run.team.exchange(_SECONDS_PER_UNIT * work < run.remaining))
+    return all(run.team.exchange(SECONDS_PER_UNIT * work < run.remaining))
 
 
 def if_timely(run: Run, work: float) -> float:

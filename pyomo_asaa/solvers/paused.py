@@ -20,10 +20,14 @@ _SECONDS_TO_CLOSE = 0.1
 
 
 class Report(NamedTuple):
-    """Until the search `is_over`, the answer's bound is proved but its point is unchecked."""
+    """Until the search `is_over`, the answer's bound is proved but its point is unchecked.
+
+    `seconds` have gone by since it was last let go on.
+    """
 
     answer: SolverAnswer
     is_over: bool
+    seconds: float
 
 
 class PausedSearch:
@@ -33,13 +37,14 @@ class PausedSearch:
         self._run, self._own = run, run.aside()
         self._grants: SimpleQueue[float] = SimpleQueue()
         self._reports: SimpleQueue[Report | BaseException] = SimpleQueue()
-        self._allowed, self._is_closed = 0.0, False
+        self._allowed, self._is_closed, self._since = 0.0, False, 0.0
         self._latest: Report | BaseException | None = None
         arguments = lp, self._own, replace(goal, is_enough=self._pause_if_due), solver
         self._thread = threading.Thread(target=self._search, args=arguments, name="asaa")
 
     def advance(self, work: float) -> None:
         """Let it go on. With one thread to use, that is done when this returns."""
+        self._since = self._own.elapsed
         if self._thread.ident is None:
             self._allowed = work
             self._thread.start()
@@ -74,16 +79,19 @@ class PausedSearch:
 
     def _search(self, lp: LinearProgram, run: Run, goal: MilpGoal, solver: BranchAndBound) -> None:
         try:
-            self._reports.put(Report(solve_milp(lp, run, goal, solver), True))
+            self._report(solve_milp(lp, run, goal, solver), is_over=True)
         except BaseException as error:
             self._reports.put(error)
 
     def _pause_if_due(self, so_far: SolverAnswer) -> bool:
         if so_far.work >= self._allowed and not (self._is_closed or self._own.must_stop()):
             answer = replace(so_far, outcome=Outcome.STOPPED, candidates=list(so_far.candidates))
-            self._reports.put(Report(answer, False))
+            self._report(answer, is_over=False)
             self._allowed = so_far.work + self._next_grant()
         return self._is_closed
+
+    def _report(self, answer: SolverAnswer, is_over: bool) -> None:
+        self._reports.put(Report(answer, is_over, self._own.elapsed - self._since))
 
     def _next_grant(self) -> float:
         # A search that nobody has closed must not keep the interpreter from ending.

@@ -188,7 +188,7 @@ def with_a_clock_of_passes(monkeypatch):
     monkeypatch.setattr(Run, "elapsed", property(lambda run: clock[0]))
     monkeypatch.setattr(Oracle, "solve", timed_pass)
     monkeypatch.setattr(ScaledForm, "solve_continuous", timed_form)
-    monkeypatch.setattr(work, "_SECONDS_PER_UNIT", 1.0)
+    monkeypatch.setattr(work, "SECONDS_PER_UNIT", 1.0)
 
 
 TO_INTERIOR_POINT = {"method": "auto"}, changing_to(InteriorMethod, after=1)
