@@ -110,6 +110,12 @@ def _by_shape(
     by_scenario = Split(False, min(count, groups, tuning.VALUE_VARIABLES))
     if width > tuning.WIDE:
         return Moves.TRUST_REGION, by_scenario
+    if (
+        stage.rows >= tuning.DEAR_ROWS
+        and first.integer.any()
+        and (~first.integer).sum() > tuning.NARROW
+    ):
+        return Moves.TRUST_REGION, by_scenario
     # An integer search lives on the level method's cheap cuts. That method also finds its own
     # scale, which makes it the one for a first rough answer.
     if first.integer.any() or (

@@ -44,7 +44,13 @@ class Benders(Worker):
             if not len(search.model.serials) or not search.model.is_optimality_cut.any():
                 near = yield from Ladder(state).start_for(near)
                 yield Break.DEAR_STEP_AHEAD
-            yield from self._published(search.steps_to_feasible(near))
+            for step in self._published(search.steps_to_feasible(near)):
+                yield step
+                # Feasibility cuts can take long to reach a point that another worker has.
+                if state.best is not None and search.best is None:
+                    search.probe(state.best.x)
+                if search.best is not None:
+                    break
             yield None
         while True:
             yield from self._published(search.descent(self._tolerance, state.depth))
@@ -55,9 +61,13 @@ class Benders(Worker):
             state.is_relaxed = True
             yield Break.DEAR_STEP_AHEAD
 
-    def review(self) -> None:
-        self.state.relaxation.renew_bound()
-        self.prove(self.state.relaxation.lower)
+    def review(self) -> tuple[float, float]:
+        search = self.state.relaxation
+        search.renew_bound()
+        self.prove(search.lower)
+        if search.best is None or not self.state.has_integers:
+            return super().review()
+        return search.best.value - search.lower, self._tolerance(search.best)
 
     def _published(self, steps: Steps) -> Steps:
         for step in steps:

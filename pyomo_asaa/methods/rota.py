@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from pyomo_asaa.methods import tuning
 from pyomo_asaa.methods.interface import Steps
 from pyomo_asaa.methods.state import SampleState
+from pyomo_asaa.methods.work import is_timely
 from pyomo_asaa.methods.worker import Worker
 
 
@@ -108,7 +109,7 @@ class Rota:
         self.leader = leader = self._leader(provers, may_wait=bool(finders))
         if leader is None and not provers and self._state.best is not None:
             return None
-        if leader is not None and self._is_finishing(leader):
+        if leader is not None and self._is_finishing(leader) and self._will_end_in_time(leader):
             self._shares = {leader: 1.0}
         else:
             finders = [own for own in finders if leader is None or self.total >= self._wait(own)]
@@ -133,8 +134,7 @@ class Rota:
         is_due = account.spent >= account.next_review and state.gap > state.allowed
         if is_due and not account.is_away and self._is_contested():
             account.next_review = tuning.REVIEW_SPACING * account.spent
-            account.worker.review()
-            account.note(state.value - account.worker.bound, state.allowed)
+            account.note(*account.worker.review())
 
     def _chores(self) -> list[Account]:
         """The finders that wait for nobody."""
@@ -214,6 +214,13 @@ class Rota:
 
     def _is_finishing(self, leader: Account) -> bool:
         return leader.outlook is not None and leader.outlook <= tuning.FINISHING * self.total
+
+    def _will_end_in_time(self, leader: Account) -> bool:
+        """If not, the plan at the limit is what counts."""
+        state = self._state
+        return not state.has_integers or is_timely(
+            state.run, tuning.SURE_MARGIN * (leader.outlook or 0)
+        )
 
     def _is_contested(self) -> bool:
         """A review may cost a master LP. But a trend needs a mark from before any turn is due."""

@@ -57,6 +57,7 @@ class Scheduler:
         state, worker, run = self.state, account.worker, self._run
         budget = 0.0 if account.is_away else self._rota.budget
         began, value, spent = work.spent(run), state.value, 0.0
+        was_away, clock = account.is_away, run.elapsed
         try:
             while True:
                 self._secure_if_pressed(worker)
@@ -69,6 +70,9 @@ class Scheduler:
         except NoProgress as error:
             self._failure, account.has_ended, account.widest = error, True, 0.0
             account.is_away, spent = False, work.spent(run) - began
+        if state.has_integers and not (was_away or account.is_away) and run.is_pressed():
+            # The run need no longer repeat, and the clock is far truer than the count of MILPs.
+            spent = run.team.from_root(run.elapsed - clock) / work.SECONDS_PER_UNIT
         gain = value - state.value if state.best else 0.0
         self._rota.charge(account, max(spent, work.STEP), gain)
 

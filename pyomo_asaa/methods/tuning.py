@@ -245,7 +245,7 @@ SETTLED = 10_000
 # A turn lasts this share of the work so far, within these limits.
 TURN_SHARE, SHORTEST_TURN, LONGEST_TURN = 0.15, 3e6, 5e8
 # With integers, the methods that begin work alone for so long.
-HEAD_START = 7e8
+HEAD_START = 1e9
 # A rival may begin once this share of its forecast has gone by.
 RIVAL_PATIENCE = 0.2
 # The package's interior-point method waits for this share, since it is often a near match.
@@ -274,6 +274,8 @@ REVIEW_SPACING = 1.2
 TREND_FROM = 0.65
 # Gaps close faster towards the end, and passes get cheaper: by about this factor.
 SPEEDING_UP = 1.5
+# An integer search is as good as done once this share of its present gap is left.
+LAST_OF_A_SEARCH = 0.2
 # A search has stalled if the latter half of its work has left this share of the gap.
 STALLED = 0.8
 # After so much work, an integer search ends at the widest gap that its caller can bear.

@@ -52,8 +52,12 @@ class Worker(ABC):
         """
         return [0.0]
 
-    def review(self) -> None:  # noqa: B027
-        """Bring `bound` up to date, if that lags behind what the worker could prove."""
+    def review(self) -> tuple[float, float]:
+        """The gap that it has left now, and the gap at which its own job is as good as done."""
+        gap, state = self.state.value - self.bound, self.state
+        # The last of an integer search's gap goes far faster than the first.
+        is_sudden = state.has_integers and gap < math.inf
+        return gap, max(state.allowed, tuning.LAST_OF_A_SEARCH * gap if is_sudden else 0.0)
 
     def prove(self, bound: float) -> None:
         if bound > self.bound:

@@ -21,6 +21,7 @@ class Partitions(Worker):
     """It needs no cut, so it also serves where cuts are too steep."""
 
     name = "a partition"
+    patience = tuning.INTEGER_FORM_PATIENCE
 
     @classmethod
     def suits(cls, state: SampleState) -> bool:
