@@ -110,11 +110,9 @@ def _by_shape(
     by_scenario = Split(False, min(count, groups, tuning.VALUE_VARIABLES))
     if width > tuning.WIDE:
         return Moves.TRUST_REGION, by_scenario
-    if (
-        stage.rows >= tuning.DEAR_ROWS
-        and first.integer.any()
-        and (~first.integer).sum() > tuning.NARROW
-    ):
+    # Beside their switches, many continuous variables need many cuts, if there are many to be had.
+    is_mixed = first.integer.any() and (~first.integer).sum() > tuning.NARROW
+    if is_mixed and stage.rows >= tuning.DEAR_ROWS and count >= tuning.FEWEST_GROUPS:
         return Moves.TRUST_REGION, by_scenario
     # An integer search lives on the level method's cheap cuts. That method also finds its own
     # scale, which makes it the one for a first rough answer.
