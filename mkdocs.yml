@@ -27,6 +27,7 @@ nav:
           - scaling.md
       - Solving it:
           - results.md
+          - replanning.md
           - reports.md
           - limits.md
           - prices.md
@@ -36,6 +37,7 @@ nav:
           - clusters.md
       - Working on the package:
           - CONTRIBUTING.md
+          - workers.md
           - stopping-rules.md
           - benchmarks.md
   - Explanation:

@@ -139,7 +139,7 @@ class Options:
             "a Result, a mapping from names to values, or an array",
             lambda v: isinstance(v, Result) or hasattr(v, "items") or hasattr(v, "shape"),
         ),
-        "Where the search begins.",
+        "Where the search begins. It may lack some variables, and have others that are gone.",
     )
     callback: Callable[[Iteration, dict[str, float]], object] | None = _option(
         None,
@@ -224,7 +224,7 @@ class Options:
         "auto",
         choice("auto", "benders", "extensive"),
         "How each sample is solved: by Benders decomposition, or as one extensive form on HiGHS. "
-        "auto begins with the likelier, and changes if another method promises to be done sooner.",
+        "auto begins with the likelier, and lets in any other method that promises to do better.",
     )
     oracle: str = _option(
         "auto",

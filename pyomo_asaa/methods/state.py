@@ -15,6 +15,7 @@ from pyomo_asaa.methods.masters.master_lp import MasterLp
 from pyomo_asaa.methods.masters.nearest import nearest_in_domain
 from pyomo_asaa.methods.scaled_form import FormAnswer, ScaledForm
 from pyomo_asaa.methods.toolkit import Toolkit
+from pyomo_asaa.model import feasibility
 from pyomo_asaa.model.positions import own_positions
 from pyomo_asaa.model.sample import Sample
 from pyomo_asaa.options import GapTarget
@@ -223,8 +224,11 @@ class SampleState:
         self.best, self._resolution = point, resolution
 
     def _audit_bound(self) -> None:
+        slack = _slack(self.value, self._resolution)
+        if self.domain.cuts:  # a plan may lie just beyond their edge, within the LPs' tolerance
+            slack += feasibility.TOLERANCE * (abs(self.value) + self.domain.objective_unit)
         try:
-            audit_bound(self.lower, self.value, _slack(self.value, self._resolution))
+            audit_bound(self.lower, self.value, slack)
         except BoundFailure as failure:
             self.lower, failure.prover = -math.inf, self._prover
             raise

@@ -26,7 +26,7 @@ PATHS = {
     "searches cut short": ({}, {milp_tuning: {"QUICK_WORK": 300, "LONG_WORK": 600}}),
     "no second stages kept": ({}, {milp_tuning: {"DECISIONS_KEPT": 0}}),
     "boxes": ({}, _BOXES),
-    "boxes on HiGHS": ({"oracle": "highs"}, together(_BOXES, {settings: {"MOST_CELLS": 3}})),
+    "boxes on HiGHS": ({"oracle": "highs"}, together(_BOXES, {settings: {"MOST_BOXES": 3}})),
     "a stalled tree": (
         {},
         together(changing_to(IntegerForm, after=12), {tuning: {"NODES_PER_STEP": 1}}),

@@ -1,6 +1,6 @@
-"""The master over cells: boxes that cover each part's tenders, each with an affine bound.
+"""The master over boxes that cover each part's tenders, each with an affine bound.
 
-It is an LP that mixes the cells' corners, and so sees the convex envelope of each part's bounds.
+It is an LP that mixes the boxes' corners, and so sees the convex envelope of each part's bounds.
 """
 
 import math
@@ -25,7 +25,7 @@ from pyomo_asaa.support.runtime import Run
 
 @dataclass
 class Cover:
-    """Within cell c, the part costs at least `constants[c] + slopes[c] @ tenders`."""
+    """Within box c, the part costs at least `constants[c] + slopes[c] @ tenders`."""
 
     part: Part
     lower: Floats
@@ -46,12 +46,12 @@ class Cover:
 
     @property
     def corners(self) -> Floats:
-        """By cell, corner and tender."""
+        """By box, corner and tender."""
         is_upper = np.array(list(product((False, True), repeat=self.lower.shape[1])))
         return np.where(is_upper, self.upper[:, None], self.lower[:, None])
 
     def value_at(self, tenders: Floats) -> float:
-        """The least bound of the cells that hold a point; inf if none does."""
+        """The least bound of the boxes that hold a point; inf if none does."""
         slack = settings.BOX_MARGIN * (np.abs(tenders) + self.upper - self.lower)
         holds = ((self.lower - slack <= tenders) & (tenders <= self.upper + slack)).all(axis=1)
         return float((self.constants + self.slopes @ tenders).min(where=holds, initial=math.inf))
@@ -62,18 +62,18 @@ class Cover:
 
 
 class Region(NamedTuple):
-    """Bounds on x in scaled units, and the cells that are left to each part."""
+    """Bounds on x in scaled units, and the boxes that are left to each part."""
 
     lower: Floats
     upper: Floats
-    cells: list[Cover]
+    covers: list[Cover]
 
 
 class Mix(NamedTuple):
-    """How the master's solution uses one part's cells, and what that costs in the user's units.
+    """How the master's solution uses one part's boxes, and what that costs in the user's units.
 
-    No solution that lies in a cell costs less than the master's bound plus that cell's `excess`.
-    `spread` is how much dearer the heaviest cell's worst corner is than its best.
+    No solution that lies in a box costs less than the master's bound plus that box's `excess`.
+    `spread` is how much dearer the heaviest box's worst corner is than its best.
     """
 
     weights: Floats
@@ -93,13 +93,13 @@ class Lowest(NamedTuple):
 
 def lowest_point(domain: Domain, cost: Floats, node: Region, run: Run) -> Lowest | None:
     """Minimise `cost @ x` plus the parts' bounds. None if the node holds no point."""
-    if not all(len(own.constants) for own in node.cells):
+    if not all(len(own.constants) for own in node.covers):
         return None
     values = [
         own.constants[:, None] + np.einsum("cvk,ck->cv", own.corners, own.slopes)
-        for own in node.cells
+        for own in node.covers
     ]
-    links, corners, sides = zip(*(_rows(own, domain.x_unit) for own in node.cells))
+    links, corners, sides = zip(*(_rows(own, domain.x_unit) for own in node.covers))
     own, unit, count = domain.program(), domain.objective_unit, sum(v.size for v in values)
     blocks = [[own.matrix, None], [sparse.csr_array(np.vstack(links)), sparse.block_diag(corners)]]
     lp = LinearProgram(
@@ -116,23 +116,23 @@ def lowest_point(domain: Domain, cost: Floats, node: Region, run: Run) -> Lowest
     if found.outcome is Outcome.INFEASIBLE:
         return None
     if found.point is None or found.duals is None:
-        raise NoProgress("The master over the cells could not be solved.")
+        raise NoProgress("The master over the boxes could not be solved.")
     ends = np.cumsum([len(cost), *(v.size for v in values[:-1])])
     z, *weights = np.split(found.point, ends)
     _, *prices = np.split(np.maximum(lp.cost - found.duals @ lp.matrix, 0.0) * unit, ends)
     mixes = []
     for weight, price, value in zip(weights, prices, values):
-        by_cell, price = weight.reshape(value.shape).sum(axis=1), price.reshape(value.shape)
-        spread = float(np.ptp(price[by_cell.argmax()]))
-        mixes.append(Mix(by_cell, price.min(axis=1), float(weight @ value.ravel()), spread))
+        by_box, price = weight.reshape(value.shape).sum(axis=1), price.reshape(value.shape)
+        spread = float(np.ptp(price[by_box.argmax()]))
+        mixes.append(Mix(by_box, price.min(axis=1), float(weight @ value.ravel()), spread))
     return Lowest(found.bound * unit + sum(float(v.min()) for v in values), domain.point(z), mixes)
 
 
-def _rows(cells: Cover, x_unit: Floats) -> tuple[Floats, Any, Floats]:
+def _rows(cover: Cover, x_unit: Floats) -> tuple[Floats, Any, Floats]:
     """The weights sum to one, and mix to the tenders: the terms in x, in them, and the sides."""
-    tenders, origin = cells.part.tenders * x_unit, cells.lower.min(axis=0)
+    tenders, origin = cover.part.tenders * x_unit, cover.lower.min(axis=0)
     unit = np.abs(tenders).min(axis=1, where=tenders != 0, initial=np.inf)
-    offsets = (cells.corners.reshape(-1, len(unit)) - origin) / unit
+    offsets = (cover.corners.reshape(-1, len(unit)) - origin) / unit
     return (
         np.vstack([0 * tenders[:1], tenders / unit[:, None]]),
         sparse.csr_array(np.vstack([np.ones(len(offsets)), -offsets.T])),
@@ -147,7 +147,7 @@ def split(lower: Floats, upper: Floats, is_whole: Flags) -> Boxes:
     for low, high, whole in zip(lower.tolist(), upper.tolist(), is_whole.tolist()):
         step = (high + whole - low) / pieces
         # Corners at round numbers lie right on the jumps of round data, or else well away.
-        grid = 1.0 if whole or not step else power_of_two(step / settings.GRID_PER_CELL)
+        grid = 1.0 if whole or not step else power_of_two(step / settings.GRID_PER_BOX)
         inner = (round((low + k * step) / grid) * grid for k in range(1, pieces))
         ends = sorted({low, high + whole, *(end for end in inner if low < end < high + whole)})
         ranges.append([(a, b - whole) for a, b in pairwise(ends)] or [(low, high)])

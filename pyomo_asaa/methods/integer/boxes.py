@@ -94,8 +94,8 @@ class _BoxTree:
     def steps(self) -> Steps:
         """Work on the node with the lowest bound, until none is of interest."""
         domain = self._domain
-        cells = [self._children_of(part, self._first_box(part))[0] for part in self._parts]
-        self._push(-math.inf, Region(domain.lower, domain.upper, cells))
+        covers = [self._children_of(part, self._first_box(part))[0] for part in self._parts]
+        self._push(-math.inf, Region(domain.lower, domain.upper, covers))
         while True:
             bound, _, node = heapq.heappop(self._open)
             self._visit(bound, node)
@@ -109,7 +109,7 @@ class _BoxTree:
         heapq.heappush(self._open, (bound, next(self._ages), node))
 
     def _visit(self, known: float, node: Region) -> None:
-        """Drop the cells that are too dear. Then split some of the others, or else the node."""
+        """Drop the boxes that are too dear. Then split some of the others, or else the node."""
         state = self._state
         with self._run.timed("master"):
             lowest = lowest_point(self._domain, self._cost, node, self._run)
@@ -127,7 +127,7 @@ class _BoxTree:
             return
         kept = [(own_bound + mix.excess < cutoff) | (mix.weights > 0) for mix in lowest.mixes]
         node = Region(
-            node.lower, node.upper, [own.among(keep) for own, keep in zip(node.cells, kept)]
+            node.lower, node.upper, [own.among(keep) for own, keep in zip(node.covers, kept)]
         )
         mixes = [mix.among(keep) for mix, keep in zip(lowest.mixes, kept)]
         nodes = self._refined(node, mixes, x, cutoff - bound) if is_whole else []
@@ -135,54 +135,54 @@ class _BoxTree:
             self._push(bound, child)
 
     def _refined(self, node: Region, mixes: list[Mix], x: Floats, gap: float) -> list[Region]:
-        """The master understates x by mixing distant cells, or by the cells' own width."""
+        """The master understates x by mixing distant boxes, or by the boxes' own width."""
         mixing, shortfalls = [], []
-        for own, mix in zip(node.cells, mixes):
+        for own, mix in zip(node.covers, mixes):
             at = own.part.tenders @ x
             at = np.where(own.part.is_whole, np.round(at), at)
             is_mixed = np.count_nonzero(mix.weights > settings.FRACTIONAL) > 1
             mixing.append(own.value_at(at) - mix.cost if is_mixed else 0.0)
             shortfalls.append(self._shortfall(own, mix, at) if len(mixes) > 1 or is_mixed else gap)
-        # Just short of a jump, the shortfall stays however small the cell is. So a split is
-        # expected to gain no more than the master gains by moving within the cell.
+        # Just short of a jump, the shortfall stays however small the box is. So a split is
+        # expected to gain no more than the master gains by moving within the box.
         gains = [min(shortfall, mix.spread) for shortfall, mix in zip(shortfalls, mixes)]
         worst = int(np.argmax(mixing))
         if mixing[worst] <= max(sum(gains), self._gap):
             is_due = [shortfall > self._gap for shortfall in shortfalls]
             share = settings.NEAR_BEST * gap / max(sum(is_due), 1)
-            cells = list(node.cells)
-            for k in np.flatnonzero(is_due) if any(is_due) else range(len(cells)):
+            covers = list(node.covers)
+            for k in np.flatnonzero(is_due) if any(is_due) else range(len(covers)):
                 is_gaining = gains[k] >= settings.SMALL_GAIN * share
-                cells[k] = self._finer(cells[k], mixes[k], share if is_gaining else 0.0)
-            if any(new is not old for new, old in zip(cells, node.cells)):
-                return [node._replace(cells=cells)]
+                covers[k] = self._finer(covers[k], mixes[k], share if is_gaining else 0.0)
+            if any(new is not old for new, old in zip(covers, node.covers)):
+                return [node._replace(covers=covers)]
         if mixing[worst] <= 0:
             return []
-        halves = _halves(node.cells[worst], mixes[worst].weights)
+        halves = _halves(node.covers[worst], mixes[worst].weights)
         return [
-            node._replace(cells=[*node.cells[:worst], half, *node.cells[worst + 1 :]])
+            node._replace(covers=[*node.covers[:worst], half, *node.covers[worst + 1 :]])
             for half in halves
         ]
 
-    def _shortfall(self, cells: Cover, mix: Mix, at: Floats) -> float:
-        """How far the heaviest cell understates the cost, where it comes nearest to a point."""
+    def _shortfall(self, cover: Cover, mix: Mix, at: Floats) -> float:
+        """How far the heaviest box understates the cost, where it comes nearest to a point."""
         chosen = int(mix.weights.argmax())
-        at = np.clip(at, cells.lower[chosen], cells.upper[chosen])
-        cost = cells.part.bounds(self._scenarios, Boxes(at[None], at[None]), self._gap)[0][0]
-        return float(cost - cells.constants[chosen] - cells.slopes[chosen] @ at)
+        at = np.clip(at, cover.lower[chosen], cover.upper[chosen])
+        cost = cover.part.bounds(self._scenarios, Boxes(at[None], at[None]), self._gap)[0][0]
+        return float(cost - cover.constants[chosen] - cover.slopes[chosen] @ at)
 
-    def _finer(self, cells: Cover, mix: Mix, share: float) -> Cover:
-        """With the cells split that are in use, and the best of those within `share` of them."""
+    def _finer(self, cover: Cover, mix: Mix, share: float) -> Cover:
+        """With the boxes split that are in use, and the best of those within `share` of them."""
         excess = np.where(mix.weights > 0, -1.0, mix.excess)
-        due = np.flatnonzero((excess <= share) & (cells.lower < cells.upper).any(axis=1))
+        due = np.flatnonzero((excess <= share) & (cover.lower < cover.upper).any(axis=1))
         most = max(settings.FEW_SPLITS, int(settings.SPLIT_SHARE * len(excess)) if share else 0)
         due = due[np.argsort(excess[due], kind="stable")[:most]]
         if not len(due):
-            return cells
-        if len(excess) > settings.MOST_CELLS:
-            raise NoProgress("The cells are too many.")
-        children = self._children_of(cells.part, cells.among(due).boxes)
-        return cells.among(np.delete(np.arange(len(excess)), due)).joined(children)
+            return cover
+        if len(excess) > settings.MOST_BOXES:
+            raise NoProgress("The boxes are too many.")
+        children = self._children_of(cover.part, cover.among(due).boxes)
+        return cover.among(np.delete(np.arange(len(excess)), due)).joined(children)
 
     @property
     def _gap(self) -> float:
@@ -201,20 +201,20 @@ class _BoxTree:
         if new:
             boxes = Boxes(*map(np.concatenate, zip(*new.values())))
             self._run.count_once("cells", len(boxes.lower))
-            # A cell whose rough bound matters is split later, but a single point cannot be.
+            # A box whose rough bound matters is split later, but a single point cannot be.
             left = (self._state.ceiling - self._state.lower) / len(self._parts)
             is_rough = math.isfinite(left) and (boxes.lower < boxes.upper).any(axis=1).all()
             gap = tuning.PRICING_SHARE * left if is_rough else self._gap
-            cells, start = Cover(part, *boxes, *part.bounds(self._scenarios, boxes, gap)), 0
-            if (cells.constants == -math.inf).any():
-                raise NoProgress("A cell has no bound.")
+            cover, start = Cover(part, *boxes, *part.bounds(self._scenarios, boxes, gap)), 0
+            if (cover.constants == -math.inf).any():
+                raise NoProgress("A box has no bound.")
             for key, own in new.items():
-                some = cells.among(slice(start, start := start + len(own.lower)))
+                some = cover.among(slice(start, start := start + len(own.lower)))
                 self._children[key] = some.among(some.constants < math.inf)
         return [self._children[key] for key in keys]
 
     def _try_points(self, node: Region, lowest: Lowest) -> None:
-        """The master's x; and now and then the best x that allows its cells' integers.
+        """The master's x; and now and then the best x that allows its boxes' integers.
 
         The first tends to lie just short of a jump in the cost, and the second right on it.
         """
@@ -227,7 +227,7 @@ class _BoxTree:
             np.zeros((len(self._scenarios.weights), self._sample.stage.columns)),
             state.ceiling,
         )
-        for own, mix in zip(node.cells, lowest.mixes):
+        for own, mix in zip(node.covers, lowest.mixes):
             box = own.among(np.array([mix.weights.argmax()])).boxes
             own.part.write_decisions(self._scenarios, box, self._gap, table)
         moved = best_with_integers(self._domain.first, self._sample, lowest.x, table, self._run)
@@ -276,16 +276,16 @@ def _branches(node: Region, x: Floats, fraction: Floats) -> list[Region]:
     """The nodes on the two sides of the most fractional integer."""
     j = int(fraction.argmax())
     if not (fraction[j] > 0 and node.lower[j] < x[j] < node.upper[j]):
-        raise NoProgress("The cells cannot be made any smaller.")
+        raise NoProgress("The boxes cannot be made any smaller.")
     below, above = node.upper.copy(), node.lower.copy()
     below[j], above[j] = math.floor(x[j]), math.ceil(x[j])
     return [node._replace(upper=below), node._replace(lower=above)]
 
 
-def _halves(cells: Cover, weights: Floats) -> tuple[Cover, Cover]:
-    """Divide the cells across the tender in which those that are mixed lie furthest apart."""
-    centres = (cells.lower + cells.upper) / 2
+def _halves(cover: Cover, weights: Floats) -> tuple[Cover, Cover]:
+    """Divide the boxes across the tender in which those that are mixed lie furthest apart."""
+    centres = (cover.lower + cover.upper) / 2
     used, span = centres[weights > settings.FRACTIONAL], np.ptp(centres, axis=0)
     k = int((np.ptp(used, axis=0) / np.where(span > 0, span, 1.0)).argmax())
     is_below = centres[:, k] <= (used[:, k].min() + used[:, k].max()) / 2
-    return cells.among(is_below), cells.among(~is_below)
+    return cover.among(is_below), cover.among(~is_below)
