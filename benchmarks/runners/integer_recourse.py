@@ -1,16 +1,17 @@
 """Integer recourse beyond the races: many scenarios, a law, and how often the bound holds."""
 
 import argparse
+import math
 import statistics
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 
 import pyomo_asaa as asaa
-from benchmarks.problems import instances, integer_models
+from benchmarks.problems import instances, integer_models, mixed_models
 from benchmarks.problems.known_optima import Truth
 from benchmarks.runners.measuring import heading, row, timed, warm_up
 
-PARTS = ("scenarios", "law", "coverage")
+PARTS = ("scenarios", "law", "microgrid", "coverage")
 TRUTHS = {
     "a continuous stock, whole trucks": integer_models.stock_and_trucks,
     "whole crews, whole vans": integer_models.crews_and_vans,
@@ -36,6 +37,17 @@ def under_a_law(cores: int, seeds: int = 3) -> None:
         solve = partial(asaa.solve, problem, 0.01, seed=seed, threads=cores, time_limit=180)
         seconds, result = timed(solve)
         row(seed, result.certificate, f"{result.objective:.2f}", result.gap_bound, seconds)
+
+
+def microgrid_under_a_law(cores: int) -> None:
+    problem = mixed_models.microgrid(48, 0, law=True)
+    seconds, result = timed(
+        partial(asaa.solve, problem, 0.05, seed=1, threads=cores, time_limit=300)
+    )
+    early = next(own.seconds for own in result.history if math.isfinite(own.objective))
+    heading("microgrid as a law", "certificate", "objective", "gap bound", "first cost", "seconds")
+    ends = f"{result.objective:.1f}", result.gap_bound
+    row(result.status.value, result.certificate, *ends, early, seconds)
 
 
 @cache
@@ -73,6 +85,8 @@ def main() -> None:
         many_scenarios(arguments.cores)
     if "law" in arguments.parts:
         under_a_law(arguments.cores)
+    if "microgrid" in arguments.parts:
+        microgrid_under_a_law(arguments.cores)
     if "coverage" in arguments.parts:
         coverage(arguments.cores, arguments.seeds, arguments.rel_gap)
 

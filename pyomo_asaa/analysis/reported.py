@@ -96,10 +96,6 @@ class Reported(Displayed):
 
     Attributes:
         name: Its name.
-        mean: Its expected value.
-        interval: A confidence interval for the mean, at the evaluation's confidence.
-        std: Its standard deviation over the scenarios.
-        values: Its value in each scenario; NaN where the decision is infeasible.
         weights: The scenarios' weights, which sum to one. Use them in any statistic of `values`.
 
     Example:
@@ -118,18 +114,22 @@ class Reported(Displayed):
 
     @property
     def mean(self) -> float:
+        """Its expected value."""
         return self._estimate[0]
 
     @property
     def interval(self) -> tuple[float, float]:
+        """A confidence interval for the mean, at the evaluation's confidence."""
         return self._estimate[1]
 
     @property
     def std(self) -> float:
+        """Its standard deviation over the scenarios."""
         return self._statistic(lambda values, weights: Moments.of(values, weights, 2**62).deviation)
 
     @property
     def values(self) -> Floats:
+        """Its value in each scenario; NaN where the decision is infeasible."""
         if self._only_mean:
             raise ModelError(
                 f"{self.name!r} adds up the scenarios of an extensive form, so it has a mean and "

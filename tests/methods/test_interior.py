@@ -11,6 +11,7 @@ import pyomo_asaa as asaa
 from benchmarks.problems import business_models, energy_models, planning_models
 from common import newsvendor, newsvendor_gap
 from forced_paths import CONTINUOUS_PATHS, forced
+from pyomo_asaa.methods.extensive.linear import LinearForm
 from pyomo_asaa.recourse.interior import factors, group, tuning
 from pyomo_asaa.recourse.interior.groups import Groups, Nodes
 from pyomo_asaa.recourse.interior.lanes import LANES
@@ -92,7 +93,7 @@ def test_auto_takes_it_for_dear_pivots_on_any_threads(capsys):
     one, two = (asaa.solve_exact(problem, threads=n, seed=0, tee=n == 1) for n in (1, 2))
     assert one == two
     assert one.objective == pytest.approx(optimum(problem), rel=1e-6)
-    assert "Changing to the interior-point method" in capsys.readouterr().out
+    assert "Trying the interior-point method" in capsys.readouterr().out
     benders = asaa.solve_exact(problem, 0.1, method="benders")
     assert "interior_iterations" not in benders.counters
 
@@ -117,8 +118,10 @@ def test_the_decomposition_goes_on_if_it_fails(monkeypatch, fault):
         monkeypatch.setattr(InteriorPoint, "is_nearly_optimal", True)
         steps = iter([InteriorPoint.advance] * 3)
         monkeypatch.setattr(InteriorPoint, "advance", lambda s: next(steps, lambda _: False)(s))
+    monkeypatch.setattr(LinearForm, "suits", lambda state: False)
     result = by_interior_point(problem)
-    assert (result.status, result.counters["repairs"]) == ("converged", 1)
+    assert (result.status, result.counters["lps"] > 0) == ("converged", True)
+    assert "interior" in result.timings
     assert result.objective == pytest.approx(optimum(problem))
 
 
@@ -126,6 +129,7 @@ def test_a_gap_that_is_too_tight_for_it_is_closed_by_cuts(monkeypatch):
     problem, advance = asaa.as_problem(planning_models.river(2, 12, 5)), InteriorPoint.advance
     monkeypatch.setattr(InteriorPoint, "advance", lambda s: not s.is_nearly_optimal and advance(s))
     monkeypatch.setattr(tuning, "ACCURACY", 1e-7)
+    monkeypatch.setattr(LinearForm, "suits", lambda state: False)
     result = by_interior_point(problem, rel_gap=1e-11)
     assert (result.status, result.counters["lps"] > 0) == ("converged", True)
     assert result.objective == pytest.approx(optimum(problem), rel=1e-9)

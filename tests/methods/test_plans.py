@@ -15,6 +15,7 @@ from common import ROOT, arrays_of
 from forced_paths import changing_to, forced
 from pyomo_asaa.methods import roster, tuning
 from pyomo_asaa.methods.engine import Engine
+from pyomo_asaa.methods.integer.tree import RelaxedTree, Tree
 from pyomo_asaa.methods.plans.few_scenarios import SmallSamples
 from pyomo_asaa.methods.plans.neighbourhoods import Disagreement, RelatedGroup, Swaps
 from pyomo_asaa.model.extensive import extensive_form
@@ -105,6 +106,8 @@ def test_each_finder_improves_a_poor_plan_by_itself(kind, monkeypatch):
 
 def test_a_seed_repeats_on_any_threads_while_solvers_work_side_by_side(monkeypatch):
     monkeypatch.setattr(tuning, "HEAD_START", 1e7)
+    for tree in (RelaxedTree, Tree):  # so that the bound is left to a solver
+        monkeypatch.setattr(tree, "suits", lambda state: False)
     problem = asaa.as_problem(mixed_models.batches(2, 6, 30))
     one, two = (
         asaa.solve_exact(problem, 0.02, method="benders", seed=0, threads=n) for n in (1, 2)

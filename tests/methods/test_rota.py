@@ -54,9 +54,10 @@ def test_the_last_samples_winner_needs_no_new_trial(wide):
     for _ in range(2):
         method = engine.method(sample)
         method.find_feasible(np.ones(160))
-        while run.standing.worker != FirstOrder.name:
-            method.minimise(lambda point: 1e-4 * abs(point.value), most_steps=1)
-        passes.append(method.passes)
+        steps = []
+        method.on_step = lambda _, m=method, s=steps: s.append((run.standing.worker, m.passes))
+        method.minimise(lambda point: 1e-4 * abs(point.value))
+        passes.append(next(own for worker, own in steps if worker == FirstOrder.name))
     assert passes[0] > 2 >= passes[1]
 
 

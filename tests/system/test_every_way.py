@@ -28,3 +28,8 @@ def test_every_analysis_agrees_with_enumeration(way, tmp_path, seed):
 @given(seed=seeds)
 def test_a_harmless_edit_changes_nothing(edit, seed):
     check_edits(seed, chosen=[edit])
+
+
+@pytest.mark.parametrize("seed", [3100, 3632])
+def test_a_plan_on_the_edge_of_a_feasibility_cut_is_not_taken_for_a_false_bound(seed, tmp_path):
+    check_edits(seed, tmp_path)
