@@ -23,7 +23,7 @@ _LARGE = 1e4
 _UNSAFE = 1e6
 
 
-class _Entries(NamedTuple):
+class _LargeCells(NamedTuple):
     """The large coefficients of integers in one-sided rows. A row's `sign` makes it a <= row."""
 
     places: Ints
@@ -78,7 +78,7 @@ def _rows_of(matrix: Any) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
-def _large_cells(lp: LinearProgram, multiple: float) -> _Entries:
+def _large_cells(lp: LinearProgram, multiple: float) -> _LargeCells:
     assert lp.integer is not None
     matrix, count = lp.matrix, len(lp.row_lower)
     rows, sizes, whole = _rows_of(matrix), np.abs(matrix.data), lp.integer[matrix.indices]
@@ -91,10 +91,10 @@ def _large_cells(lp: LinearProgram, multiple: float) -> _Entries:
     others = np.where(largest > 0, largest, smallest)[rows]
     sign = np.isfinite(lp.row_upper) * 1.0 - np.isfinite(lp.row_lower)
     places = np.flatnonzero(whole & (sizes > multiple * others) & (sign[rows] != 0))
-    return _Entries(places, rows[places], matrix.indices[places], sign, others[places])
+    return _LargeCells(places, rows[places], matrix.indices[places], sign, others[places])
 
 
-def _unsafe_cells(lp: LinearProgram) -> _Entries:
+def _unsafe_cells(lp: LinearProgram) -> _LargeCells:
     """A large coefficient is a switch only if it cancels the row's side. Else it is a quantity."""
     cells = _large_cells(lp, _UNSAFE)
     signed, count = lp.matrix.data[cells.places] * cells.sign[cells.rows], len(cells.sign)
@@ -108,7 +108,7 @@ def _unsafe_cells(lp: LinearProgram) -> _Entries:
     switch = np.minimum(np.abs(all_shut), np.abs(one_shut)) <= np.abs(signed) / _LARGE
     switch |= lower == upper
     kept = (a[switch] for a in (cells.places, cells.rows, cells.columns))
-    return _Entries(next(kept), next(kept), next(kept), cells.sign, cells.others[switch])
+    return _LargeCells(next(kept), next(kept), next(kept), cells.sign, cells.others[switch])
 
 
 def _opened(lp: LinearProgram, places: Ints, rows: Ints) -> LinearProgram:
