@@ -70,22 +70,3 @@ markdown_extensions:
 
 plugins:
   - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [.]
-          options:
-            extensions:
-              - docs/tooling/live_docstrings.py
-            docstring_section_style: list
-            docstring_options:
-              returns_multiple_items: false
-              returns_named_value: false
-            filters: ["!^_"]
-            heading_level: 3
-            members_order: source
-            separate_signature: true
-            show_bases: false
-            show_root_full_path: false
-            show_root_heading: true
-            show_source: false

@@ -17,7 +17,7 @@ from pyomo_asaa.support.deferred import sparse
 from pyomo_asaa.support.runtime import Run
 
 # Up to this size, in units of `SecondStage.work`, the ray is sought in the whole extensive form.
-_SMALL_FORM = 20_000
+_LARGEST_SEARCHED_FORM = 20_000
 # A step below this share of the largest is rounding.
 _NOISE = 1e-9
 
@@ -38,7 +38,7 @@ def find_ray(recourse: Recourse, sample: Sample, direction: Floats | None) -> Ra
     """`direction` is the first stage's part. Without one, some second stage is unbounded."""
     first, run, stage = recourse.first, recourse.run, sample.stage
     weights = sample.gather(run.team, sample.weights)
-    is_small = sample.count * stage.work <= _SMALL_FORM
+    is_small = sample.count * stage.work <= _LARGEST_SEARCHED_FORM
     positions = np.arange(sample.count) if is_small else np.array([weights.argmax()])
     if direction is None:
         oracle = Oracle(recourse, sample, cheap_cuts=False)

@@ -98,7 +98,7 @@ class Chooser(NamedTuple):
             raise
         assert search.blends.best is not None
         points = [trial.x for trial in search.blends.best.trials] + ([] if x is None else [x])
-        if problem.work <= settings.SMALL_INTEGER_FORM and not engine.needed_feasibility_cuts:
+        if problem.work <= settings.LARGEST_PLANNING_FORM and not engine.needed_feasibility_cuts:
             points.append(self.solver.solve(problem, x, prices).x)
         keeping = [t for t in search.blends.trials if (t.means <= problem.bounds).all()]
         points += [min(keeping, key=lambda trial: trial.cost).x] if keeping else []

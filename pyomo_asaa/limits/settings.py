@@ -1,10 +1,9 @@
 """The tuning constants of limits."""
 
 # --- Which method
-# A sample with at most this much `SecondStage.work` in all is solved as one LP.
-SMALL_FORM = 30_000
-# Under a law, an integer sample with at most this much is also solved as one MILP, for a plan.
-SMALL_INTEGER_FORM = 20_000
+# Under a law, an integer sample with at most this much `SecondStage.work` in all is also solved
+# as one MILP, for a plan.
+LARGEST_PLANNING_FORM = 20_000
 # With more first-stage variables than this, the master is too dear, and each price gets a solve.
 WIDEST_MASTER = 80
 # The whole form goes to the interior-point method from so many coefficients on.

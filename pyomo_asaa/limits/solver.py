@@ -14,6 +14,7 @@ from pyomo_asaa.limits.pricing import PricedCosts
 from pyomo_asaa.limits.search import OutOfReach, WithCuts, WithSolves
 from pyomo_asaa.limits.whole import WholeForm, quiet_engine
 from pyomo_asaa.methods.interface import UnboundedSample
+from pyomo_asaa.methods.tuning import SMALL_FORM
 from pyomo_asaa.model.entries import Kind
 from pyomo_asaa.options import GapTarget, Options
 from pyomo_asaa.support.arrays import Floats
@@ -54,7 +55,7 @@ class LimitSolver:
 
     def whole(self, problem: Limited, x: Floats | None) -> Plan:
         x = problem.near(x)
-        is_small = problem.work <= settings.SMALL_FORM
+        is_small = problem.work <= SMALL_FORM
         tolerance = self._tolerance if is_small or not problem.has_integers else self.target.at
         return WholeForm(problem, self.options).solve(x, self.target, tolerance, self.on_plan)
 
@@ -63,7 +64,7 @@ class LimitSolver:
             return True
         # The form knows nothing of what other samples have ruled out.
         is_free = self.options.method == "auto" and not problem.engine.needed_feasibility_cuts
-        return is_free and problem.work <= settings.SMALL_FORM
+        return is_free and problem.work <= SMALL_FORM
 
     def _tolerance(self, cost: float) -> float:
         return min(self.target.at(cost), self.aim * abs(cost) if self.aim < math.inf else math.inf)

@@ -77,13 +77,14 @@ def test_examples(path, tmp_path, monkeypatch, capsys):
 
 def test_the_reference_has_every_public_name():
     reference = (ROOT / "docs" / "reference.md").read_text()
-    listed = re.findall(r"(?m)^::: pyomo_asaa\.(\w+)$", reference)
+    listed = re.findall(r"(?m)^### (\w+)$", reference)
     assert sorted([*listed, "__version__"]) == sorted(asaa.__all__)
 
 
-def test_the_page_of_options_is_up_to_date():
-    tool = runpy.run_path(str(ROOT / "docs" / "tooling" / "options_page.py"))
-    advice = "Run python docs/tooling/options_page.py"
+@pytest.mark.parametrize("script", ["options_page.py", "reference_page.py"])
+def test_a_written_page_is_up_to_date(script):
+    tool = runpy.run_path(str(ROOT / "docs" / "tooling" / script))
+    advice = f"Run python docs/tooling/{script}"
     assert tool["PAGE"].read_text(encoding="utf-8") == tool["page"](), advice
 
 

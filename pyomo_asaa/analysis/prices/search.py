@@ -14,6 +14,7 @@ from pyomo_asaa.analysis.prices.whole import duals_of_whole
 from pyomo_asaa.errors import NumericalError
 from pyomo_asaa.methods.engine import Engine
 from pyomo_asaa.methods.interface import NoProgress
+from pyomo_asaa.methods.tuning import SMALL_FORM
 from pyomo_asaa.model.blocks import find_blocks
 from pyomo_asaa.model.noise import without_noise
 from pyomo_asaa.model.program import Program
@@ -24,9 +25,8 @@ from pyomo_asaa.support.arrays import Floats
 from pyomo_asaa.support.memory import require_memory
 from pyomo_asaa.support.runtime import Run
 
-# In units of `SecondStage.work`, a form up to the first size is solved whole. One beyond the
-# second is not, unless the option `method` asks for it.
-_SMALL_FORM, _LARGEST_FORM = 30_000, 10_000_000
+# In units of `SecondStage.work`, a form beyond this size is solved only if `method` asks for it.
+_LARGEST_FORM = 10_000_000
 # The usual methods bring x this near the optimum, in fewer steps than the mixer would need.
 _NEAR = 1e-5
 # What the search holds for each row and column of each scenario.
@@ -87,7 +87,7 @@ def _suits_whole(problem: FiniteProblem, options: Options) -> bool:
     # The mixer needs a cut for each variable at the very least, and a pass gives only so many.
     cuts = len(values) * find_blocks(stage, separate_cuts=True).parts
     is_wide = cuts <= (first.lower < first.upper).sum()
-    return size <= (_LARGEST_FORM if is_wide else _SMALL_FORM)
+    return size <= (_LARGEST_FORM if is_wide else SMALL_FORM)
 
 
 def _near_optimum(
