@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from pyomo_asaa.limits.form import limited_form
 from pyomo_asaa.limits.means import Means
-from pyomo_asaa.limits.whole import limited_form
 from pyomo_asaa.model.extensive import extensive_form
 from pyomo_asaa.problem import ProblemLike, lazy_problem
 from pyomo_asaa.solvers import highs

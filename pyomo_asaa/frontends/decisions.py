@@ -189,8 +189,10 @@ def _by_element(
 def as_decision(first: FirstStage, x: Any) -> Floats:
     """A vector that meets the first stage's constraints, with its integers rounded."""
     vector = as_vector(first, x, "x")
-    whole = np.round(vector)
-    vector = np.where(first.integer & (np.abs(vector - whole) <= TOLERANCE), whole + 0.0, vector)
+    rounded = np.round(vector)
+    vector = np.where(
+        first.integer & (np.abs(vector - rounded) <= TOLERANCE), rounded + 0.0, vector
+    )
     if fault := first_stage_fault(first, vector):
         error = InfeasibleError(f"x is infeasible: {fault}.")
         error.conflict = tuple(broken_limits(first, vector))

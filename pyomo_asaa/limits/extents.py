@@ -58,9 +58,9 @@ def extents(problem: Limited) -> Extents:
     sizes = np.abs(forms.fixed)
     sizes[forms.random] = np.max(team.exchange(np.abs(forms.values).max(axis=0, initial=0.0)), 0)
     usual = sizes * unit * sides.max(where=np.isfinite(sides), initial=1.0)
-    is_whole = np.append(stage.integer, np.zeros(len(first.names) + 1, bool))[place] & ~is_random
+    is_integral = np.append(stage.integer, np.zeros(len(first.names) + 1, bool))[place] & ~is_random
     is_constant = (place == len(places) - 1) & ~is_random
-    step = combined(np.minimum, np.inf, np.where(is_constant, np.inf, sizes * is_whole))
+    step = combined(np.minimum, np.inf, np.where(is_constant, np.inf, sizes * is_integral))
     return Extents(
         combined(np.add, 0.0, low),
         combined(np.add, 0.0, high),

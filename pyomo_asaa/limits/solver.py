@@ -9,10 +9,10 @@ import numpy as np
 
 from pyomo_asaa.errors import InfeasibleError, NumericalError, UnboundedError
 from pyomo_asaa.limits import settings
+from pyomo_asaa.limits.form import LimitedForm, quiet_engine
 from pyomo_asaa.limits.means import Limited, Plan
 from pyomo_asaa.limits.pricing import PricedCosts
 from pyomo_asaa.limits.search import OutOfReach, WithCuts, WithSolves
-from pyomo_asaa.limits.whole import WholeForm, quiet_engine
 from pyomo_asaa.methods.interface import UnboundedSample
 from pyomo_asaa.methods.tuning import SMALL_FORM
 from pyomo_asaa.model.entries import Kind
@@ -57,9 +57,9 @@ class LimitSolver:
         x = problem.near(x)
         is_small = problem.work <= SMALL_FORM
         tolerance = self._tolerance if is_small or not problem.has_integers else self.target.at
-        return WholeForm(problem, self.options).solve(x, self.target, tolerance, self.on_plan)
+        return LimitedForm(problem, self.options).solve(x, self.target, tolerance, self.on_plan)
 
-    def suits_whole(self, problem: Limited) -> bool:
+    def suits_form(self, problem: Limited) -> bool:
         if problem.has_integers or self.options.method == "extensive":
             return True
         # The form knows nothing of what other samples have ruled out.
@@ -70,7 +70,7 @@ class LimitSolver:
         return min(self.target.at(cost), self.aim * abs(cost) if self.aim < math.inf else math.inf)
 
     def _solve(self, problem: Limited, x: Floats | None, prices: Floats) -> Plan:
-        if self.suits_whole(problem):
+        if self.suits_form(problem):
             return self.whole(problem, x)
         plans: list[Plan] = []
 

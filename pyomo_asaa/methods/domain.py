@@ -137,12 +137,14 @@ def _bounds(first: FirstStage, matrix: Any, is_bound: Flags) -> tuple[Floats, Fl
     )
 
 
-def _row_units(rows: Ints, cells: Floats, is_whole: Flags, sides: tuple[Floats, Floats]) -> Floats:
+def _row_units(
+    rows: Ints, cells: Floats, is_integral: Flags, sides: tuple[Floats, Floats]
+) -> Floats:
     """Midway between a row's extreme coefficients. An integer's may be a big M, so it yields."""
     count, sizes = len(sides[0]), np.abs(cells)
     matters = ~minor_in_row(rows, sizes, count)
-    only_whole = np.bincount(rows, matters & ~is_whole, count) == 0
-    counted = matters & (~is_whole | only_whole[rows])
+    only_integer = np.bincount(rows, matters & ~is_integral, count) == 0
+    counted = matters & (~is_integral | only_integer[rows])
     largest, smallest = np.zeros(count), np.full(count, np.inf)
     np.maximum.at(largest, rows[counted], sizes[counted])
     np.minimum.at(smallest, rows[counted], sizes[counted])
@@ -154,4 +156,4 @@ def _row_units(rows: Ints, cells: Floats, is_whole: Flags, sides: tuple[Floats, 
         finest = np.where(
             rest > ROUNDING * largest, np.minimum(finest, np.maximum(rest, 1)), finest
         )
-    return np.exp2(np.round(np.log2(np.where(only_whole, finest, np.sqrt(largest * smallest)))))
+    return np.exp2(np.round(np.log2(np.where(only_integer, finest, np.sqrt(largest * smallest)))))

@@ -164,9 +164,9 @@ class SampleState:
         """Second stages that miss their rows, as an interior point's may, prove none."""
         if found.x is None or found.plans is None:
             return False
-        slack, is_whole = tuning.AUDIT_SHARE * abs(found.objective), self.first.integer.any()
+        slack, is_integral = tuning.AUDIT_SHARE * abs(found.objective), self.first.integer.any()
         cost = cost_of_plans(self.first, found.x, found.plans, slack)
-        return cost is not None and (not is_whole or self.domain.contains(found.x, True))
+        return cost is not None and (not is_integral or self.domain.contains(found.x, True))
 
     def least_cost(self, point: Incumbent) -> float:
         """What the point costs at least, with the best second stages."""

@@ -15,7 +15,7 @@ _ROUNDING = 1e-15
 # A relaxation rounds only what is further from a step than any solver's tolerance reaches.
 _CLEARLY = 1e-5
 # Larger coefficients are not all whole numbers exactly.
-_LARGEST_WHOLE = 2.0**53
+_LARGEST_INTEGER = 2.0**53
 
 
 def round_inwards(lower: Floats, upper: Floats, steps: Floats, nearly: float = _NEARLY) -> None:
@@ -60,10 +60,10 @@ def _row_steps(first: FirstStage, stage: SecondStage) -> Floats:
     integer = np.append(
         stage.integer[stage.w_columns], first.integer[stage.linked][stage.t_columns]
     )
-    is_whole = integer & (cells == np.round(cells)) & (cells < _LARGEST_WHOLE)
+    is_integral = integer & (cells == np.round(cells)) & (cells < _LARGEST_INTEGER)
     divisors = np.zeros(stage.rows, dtype=np.int64)
-    np.gcd.at(divisors, rows[is_whole], cells[is_whole].astype(np.int64))
-    steps = np.where(np.bincount(rows, ~is_whole, stage.rows) == 0, divisors, 0.0)
+    np.gcd.at(divisors, rows[is_integral], cells[is_integral].astype(np.int64))
+    steps = np.where(np.bincount(rows, ~is_integral, stage.rows) == 0, divisors, 0.0)
     alone = integer & np.isfinite(cells) & (np.bincount(rows, minlength=stage.rows)[rows] == 1)
     steps[rows[alone]] = cells[alone]
     return steps

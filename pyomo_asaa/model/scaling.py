@@ -91,9 +91,9 @@ def _scaling(
 
     lower = by_variable_then_row(parts.lower, first.lower, first.row_lower)
     upper = by_variable_then_row(parts.upper, first.upper, first.row_upper)
-    whole = ~continuous[columns]
+    integral = ~continuous[columns]
     for sides in (lower[n + count :], upper[n + count :]):
-        _cancel_big_ms(sides, rows[whole], cells[whole])
+        _cancel_big_ms(sides, rows[integral], cells[integral])
     _drop_left_overs(lower, upper)
     # A bound that excludes zero, or that is random, is a real quantity. Others may be big-Ms.
     marks = np.zeros(len(stage.data))
@@ -118,7 +118,7 @@ def _scaling(
     units = equilibrate(matrix.only(used), prices, limits, bool(mixed))
     scalable = np.concatenate([continuous, np.ones(len(units) - len(continuous), dtype=bool)])
     # A second-stage row of integers alone counts steps, which the unit of quantity could hide.
-    counting = np.bincount(rows, whole & (columns < n), len(real_sides)) > 0
+    counting = np.bincount(rows, integral & (columns < n), len(real_sides)) > 0
     counting &= np.bincount(rows, used, len(real_sides)) == 0
     scalable[n + count :] = ~counting
     scaled = np.abs(cells) * np.where(used, units[columns], 1.0) / units[n + count + rows]

@@ -81,16 +81,16 @@ def _rows_of(matrix: Any) -> Ints:
 def _large_cells(lp: LinearProgram, multiple: float) -> _LargeCells:
     assert lp.integer is not None
     matrix, count = lp.matrix, len(lp.row_lower)
-    rows, sizes, whole = _rows_of(matrix), np.abs(matrix.data), lp.integer[matrix.indices]
+    rows, sizes, integral = _rows_of(matrix), np.abs(matrix.data), lp.integer[matrix.indices]
     if lp.grain is not None:
-        whole &= lp.grain[matrix.indices] == 1
+        integral &= lp.grain[matrix.indices] == 1
     # The measure is a row's largest continuous coefficient, or else its smallest, or one.
     largest, smallest = np.zeros(count), np.ones(count)
-    np.maximum.at(largest, rows[~whole], sizes[~whole])
+    np.maximum.at(largest, rows[~integral], sizes[~integral])
     np.minimum.at(smallest, rows[sizes > 0], sizes[sizes > 0])
     others = np.where(largest > 0, largest, smallest)[rows]
     sign = np.isfinite(lp.row_upper) * 1.0 - np.isfinite(lp.row_lower)
-    places = np.flatnonzero(whole & (sizes > multiple * others) & (sign[rows] != 0))
+    places = np.flatnonzero(integral & (sizes > multiple * others) & (sign[rows] != 0))
     return _LargeCells(places, rows[places], matrix.indices[places], sign, others[places])
 
 

@@ -94,7 +94,7 @@ class _Search:
         is_shrunk = (shrunk.matrix != node.matrix).nnz > 0
         bound = max(bound, min(found.bound, ceiling) if is_shrunk else found.bound)
         if found.point is not None:
-            z = self._whole(found.point, node)
+            z = self._integral(found.point, node)
             broken = excess(shrunk, np.where(self._plain, z, found.point), TOLERANCE)[len(z) :]
             switches, opening = big_m.leaking_switches(shrunk, broken)
             with suppress(Stop), self._run.overtime():
@@ -102,7 +102,7 @@ class _Search:
                 if len(switches):
                     opened = z.copy()
                     opened[switches] += opening
-                    self._complete(self._whole(opened, node), node)
+                    self._complete(self._integral(opened, node), node)
         if found.point is None or found.outcome is Outcome.STOPPED:
             self._close(bound)
             return found.outcome
@@ -162,7 +162,7 @@ class _Search:
                 return bound
             found = solve_lp(big_m.with_integers_at(lp, rounded.point, self._integer), self._run)
         if found.point is not None:
-            self._offer(self._whole(found.point, lp))
+            self._offer(self._integral(found.point, lp))
         return bound
 
     def _offer(self, z: Floats) -> None:
@@ -170,7 +170,7 @@ class _Search:
         if objective < self._best.objective:
             self._best.point, self._best.objective = z, objective
 
-    def _whole(self, z: Floats, node: LinearProgram) -> Floats:
+    def _integral(self, z: Floats, node: LinearProgram) -> Floats:
         z = np.where(self._integer, np.round(z / self._grain) * self._grain, z)
         return np.clip(z, node.lower, node.upper)
 

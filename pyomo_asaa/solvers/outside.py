@@ -140,8 +140,8 @@ class OutsideSolver:
 
 def _is_solution(lp: LinearProgram, z: Floats) -> bool:
     """Roughly, since it may have been printed. `milp.py` makes it exact."""
-    is_whole = np.abs(z - np.round(z))[lp.integer].max(initial=0.0) <= _ROUGHLY
-    return is_whole and not excess(lp, z, _ROUGHLY, relative_from=10.0).any()
+    is_integral = np.abs(z - np.round(z))[lp.integer].max(initial=0.0) <= _ROUGHLY
+    return is_integral and not excess(lp, z, _ROUGHLY, relative_from=10.0).any()
 
 
 def _most_nodes(goal: MilpGoal) -> int | None:

@@ -202,8 +202,8 @@ def state_problem(scip: Any, lp: LinearProgram, lasting_rows: int) -> list[Any]:
     lp = within_range(lp)
     assert lp.integer is not None
     variables = [
-        scip.addVar(vtype="I" if whole else "C", lb=_finite(low), ub=_finite(high), obj=price)
-        for whole, low, high, price in zip(lp.integer, lp.lower, lp.upper, lp.cost.tolist())
+        scip.addVar(vtype="I" if integral else "C", lb=_finite(low), ub=_finite(high), obj=price)
+        for integral, low, high, price in zip(lp.integer, lp.lower, lp.upper, lp.cost.tolist())
     ]
     rows = zip(lp.row_lower, lp.row_upper, _entries(lp.matrix))
     for number, (low, high, entries) in enumerate(rows):

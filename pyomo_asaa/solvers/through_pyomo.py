@@ -192,8 +192,8 @@ def _pyomo_model(lp: LinearProgram, offset: float) -> Any:
     model.z = pyo.Var(range(len(lp.cost)), dense=True)
     z = list(model.z.values())
     integer = np.zeros(len(z), dtype=bool) if lp.integer is None else lp.integer
-    for variable, low, high, is_whole in zip(z, lp.lower.tolist(), lp.upper.tolist(), integer):
-        variable.bounds, variable.domain = (low, high), pyo.Integers if is_whole else pyo.Reals
+    for variable, low, high, is_integral in zip(z, lp.lower.tolist(), lp.upper.tolist(), integer):
+        variable.bounds, variable.domain = (low, high), pyo.Integers if is_integral else pyo.Reals
 
     def total(columns: list[int], cells: list[float]) -> Any:
         terms = [MonomialTermExpression((cell, z[j])) for j, cell in zip(columns, cells)]

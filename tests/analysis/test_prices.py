@@ -91,7 +91,7 @@ def test_at_a_kink_the_scenarios_share_the_price(method, no_fallback):
 
 def test_the_interior_point_method_gives_the_same_prices(monkeypatch):
     expected = asaa.shadow_prices(textbook_farm()).duals
-    monkeypatch.setattr("pyomo_asaa.analysis.prices.whole._LARGEST_FOR_SIMPLEX", 0)
+    monkeypatch.setattr("pyomo_asaa.analysis.prices.form._LARGEST_FOR_SIMPLEX", 0)
     assert asaa.shadow_prices(textbook_farm()).duals == pytest.approx(expected)
 
 
@@ -198,9 +198,9 @@ def test_a_limit_on_a_mean_has_a_price():
 
 
 def test_duals_that_fail_the_check_are_never_returned(monkeypatch):
-    whole = search.duals_of_whole
+    whole = search.duals_of_form
     halved = lambda *given: (found := whole(*given))._replace(later=found.later / 2)  # noqa: E731
-    monkeypatch.setattr(search, "duals_of_whole", halved)
+    monkeypatch.setattr(search, "duals_of_form", halved)
     assert asaa.shadow_prices(shop())["cover[s2]"] == pytest.approx(4 / 3)
     monkeypatch.setattr(
         search.DualMixer, "solve", lambda _: (_ for _ in ()).throw(asaa.NumericalError)

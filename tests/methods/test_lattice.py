@@ -14,7 +14,7 @@ from forced_paths import INTEGER_PATHS, forced
 from pyomo_asaa.methods import tuning
 from pyomo_asaa.methods.domain import Domain
 from pyomo_asaa.methods.integer.lattice_master import LatticeMaster
-from pyomo_asaa.methods.integer.tenders import whole_tenders
+from pyomo_asaa.methods.integer.tenders import integer_tenders
 from pyomo_asaa.model.blocks import find_blocks
 
 CREWS, HOURS, SKILLS, DAYS = 7, 4, 2, 5
@@ -119,12 +119,12 @@ def test_prices_from_too_few_points_still_give_a_true_bound(monkeypatch):
 def test_each_part_has_its_own_few_tenders(most, counts):
     first, sample = arrays_of(asaa.as_problem(roster(1)[0]))
     domain, blocks = Domain(first, np.ones(CREWS), 1.0), find_blocks(sample.stage, True)
-    parts = whole_tenders(domain, sample.stage, blocks, sample.values[0], most)
+    parts = integer_tenders(domain, sample.stage, blocks, sample.values[0], most)
     assert (parts and [len(part.factors) for part in parts]) == counts
 
 
 @pytest.mark.parametrize("twist", ["odd yield", "random yield", "random wage"])
-def test_a_cost_that_whole_tenders_do_not_settle_gets_no_such_bound(twist):
+def test_a_cost_that_integer_tenders_do_not_settle_gets_no_such_bound(twist):
     model, optimum = roster(1, twist)
     result, bounds = solve_and_watch(model)
     assert not bounds

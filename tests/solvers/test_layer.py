@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 from common import ROOT, python
+from pyomo_asaa.methods.extensive.primal_dual import PrimalDual
 from pyomo_asaa.solvers import highs
 from pyomo_asaa.solvers.checks import dual_bound, is_feasible
 from pyomo_asaa.solvers.daqp import shortest_step
@@ -16,7 +17,6 @@ from pyomo_asaa.solvers.highs import Highs
 from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal, Outcome
 from pyomo_asaa.solvers.lp import solve_by_interior_point, solve_lp
 from pyomo_asaa.solvers.milp import solve_milp
-from pyomo_asaa.solvers.primal_dual import PrimalDual
 from pyomo_asaa.solvers.propagation import needed_bounds
 from pyomo_asaa.support.parallel import Stop
 from pyomo_asaa.support.runtime import Run

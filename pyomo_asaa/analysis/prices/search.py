@@ -4,13 +4,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from pyomo_asaa.analysis.prices.cuts import DualMixer
+from pyomo_asaa.analysis.prices.form import duals_of_form
 from pyomo_asaa.analysis.prices.solution import (
     DualSolution,
     FiniteProblem,
     ReducedCosts,
     checked_reduced_costs,
 )
-from pyomo_asaa.analysis.prices.whole import duals_of_whole
 from pyomo_asaa.errors import NumericalError
 from pyomo_asaa.methods.engine import Engine
 from pyomo_asaa.methods.interface import NoProgress
@@ -57,14 +57,14 @@ def optimal_duals(
     recourse = Recourse(first, settings, run)
     units = recourse.prepare(sample, True)[0].scaling
 
-    def whole() -> DualSolution:
-        return duals_of_whole(problem, x, units, run)
+    def by_form() -> DualSolution:
+        return duals_of_form(problem, x, units, run)
 
     def mixed() -> DualSolution:
         return DualMixer(recourse, sample, _near_optimum(program, sample, x, options, run)).solve()
 
-    methods = [whole, mixed] if _suits_whole(problem, options) else [mixed, whole]
-    if methods[1] is whole and sample.count * stage.work > _LARGEST_FORM:
+    methods = [by_form, mixed] if _suits_form(problem, options) else [mixed, by_form]
+    if methods[1] is by_form and sample.count * stage.work > _LARGEST_FORM:
         methods.pop()
     for method in methods:
         try:
@@ -79,7 +79,7 @@ def optimal_duals(
     )
 
 
-def _suits_whole(problem: FiniteProblem, options: Options) -> bool:
+def _suits_form(problem: FiniteProblem, options: Options) -> bool:
     if options.method != "auto":
         return options.method == "extensive"
     first, stage, values, _ = problem

@@ -12,12 +12,12 @@ import numpy as np
 
 from pyomo_asaa.methods import tuning, work
 from pyomo_asaa.methods.continuous.search import Progress
+from pyomo_asaa.methods.extensive.primal_dual import PrimalDual
 from pyomo_asaa.methods.interface import NoProgress, Steps
 from pyomo_asaa.methods.scaled_form import ScaledForm, fits_in_memory
 from pyomo_asaa.methods.state import SampleState
 from pyomo_asaa.methods.worker import Worker
 from pyomo_asaa.solvers.interface import LinearProgram
-from pyomo_asaa.solvers.primal_dual import PrimalDual
 from pyomo_asaa.solvers.propagation import needed_bounds
 
 

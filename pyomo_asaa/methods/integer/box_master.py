@@ -140,16 +140,18 @@ def _rows(cover: Cover, x_unit: Floats) -> tuple[Floats, Any, Floats]:
     )
 
 
-def split(lower: Floats, upper: Floats, is_whole: Flags) -> Boxes:
+def split(lower: Floats, upper: Floats, is_integral: Flags) -> Boxes:
     """One box, halved in every tender, and again if there is only one."""
-    pieces = 2 ** math.ceil(math.log2(settings.FEWEST_CHILDREN) / len(is_whole))
+    pieces = 2 ** math.ceil(math.log2(settings.FEWEST_CHILDREN) / len(is_integral))
     ranges = []
-    for low, high, whole in zip(lower.tolist(), upper.tolist(), is_whole.tolist()):
-        step = (high + whole - low) / pieces
+    for low, high, integral in zip(lower.tolist(), upper.tolist(), is_integral.tolist()):
+        step = (high + integral - low) / pieces
         # Corners at round numbers lie right on the jumps of round data, or else well away.
-        grid = 1.0 if whole or not step else power_of_two(step / settings.GRID_PER_BOX)
+        grid = 1.0 if integral or not step else power_of_two(step / settings.GRID_PER_BOX)
         inner = (round((low + k * step) / grid) * grid for k in range(1, pieces))
-        ends = sorted({low, high + whole, *(end for end in inner if low < end < high + whole)})
-        ranges.append([(a, b - whole) for a, b in pairwise(ends)] or [(low, high)])
+        ends = sorted(
+            {low, high + integral, *(end for end in inner if low < end < high + integral)}
+        )
+        ranges.append([(a, b - integral) for a, b in pairwise(ends)] or [(low, high)])
     children = np.array(list(product(*ranges)), dtype=float)
     return Boxes(children[..., 0], children[..., 1])

@@ -34,7 +34,7 @@ def most_tenders(first: FirstStage, count: int, is_whole: bool = True) -> int:
     """The most that any part may have, if boxes are to be used."""
     needed = settings.FEWEST_SCENARIOS if is_whole else settings.FEWEST_IN_A_SAMPLE
     most = sum(count >= fewest for fewest in needed)
-    return min(most, settings.MOST_WHOLE_TENDERS) if first.integer.all() else most
+    return min(most, settings.MOST_INTEGER_TENDERS) if first.integer.all() else most
 
 
 class BoxSearch(Worker):
@@ -139,7 +139,7 @@ class _BoxTree:
         mixing, shortfalls = [], []
         for own, mix in zip(node.covers, mixes):
             at = own.part.tenders @ x
-            at = np.where(own.part.is_whole, np.round(at), at)
+            at = np.where(own.part.is_integral, np.round(at), at)
             is_mixed = np.count_nonzero(mix.weights > settings.FRACTIONAL) > 1
             mixing.append(own.value_at(at) - mix.cost if is_mixed else 0.0)
             shortfalls.append(self._shortfall(own, mix, at) if len(mixes) > 1 or is_mixed else gap)
@@ -194,7 +194,7 @@ class _BoxTree:
         """Without those in which a scenario is infeasible. All nodes share them."""
         keys = [(part, box.tobytes()) for box in np.hstack(parents)]
         new = {
-            key: split(lower, upper, part.is_whole)
+            key: split(lower, upper, part.is_integral)
             for key, lower, upper in zip(keys, *parents)
             if key not in self._children
         }
@@ -240,8 +240,8 @@ class _BoxTree:
         """As far as the tenders can go before the cuts reach the ceiling."""
         low, high = (np.array([s * self._least(s * own) for own in part.tenders]) for s in (1, -1))
         margin = settings.BOX_MARGIN * (1 + np.maximum(np.abs(low), np.abs(high)))
-        lower = np.where(part.is_whole, np.ceil(low - margin), low)
-        upper = np.where(part.is_whole, np.floor(high + margin), high)
+        lower = np.where(part.is_integral, np.ceil(low - margin), low)
+        upper = np.where(part.is_integral, np.floor(high + margin), high)
         return Boxes(lower[None], np.maximum(lower, upper)[None])
 
     def _least(self, direction: Floats) -> float:

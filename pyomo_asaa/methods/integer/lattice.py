@@ -46,7 +46,7 @@ class Lattice(Worker):
                     or is_last
                 ):
                     self.prove(lattice.bound(blend, slack))
-                x = lattice.whole_point(blend) if is_last else blend.x
+                x = lattice.integer_point(blend) if is_last else blend.x
             self.prove(search.lower)
             state.price(state.nearest(x), state.value)
             for probe in lattice.probes(blend):

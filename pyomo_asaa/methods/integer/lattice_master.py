@@ -13,7 +13,7 @@ import numpy as np
 
 from pyomo_asaa.methods import tuning, work
 from pyomo_asaa.methods.domain import Domain
-from pyomo_asaa.methods.integer.tenders import Tenders, whole_tenders
+from pyomo_asaa.methods.integer.tenders import Tenders, integer_tenders
 from pyomo_asaa.methods.masters.cuts import CutModel
 from pyomo_asaa.recourse.oracle import Oracle
 from pyomo_asaa.solvers.interface import LinearProgram, MilpGoal
@@ -78,7 +78,7 @@ class LatticeMaster:
         most = math.floor(math.log(points, 2 * tuning.LATTICE_REACH + 1))
         # Should other scenarios have other tenders, their cuts will show it.
         values = oracle.sample.representatives(run.team)[0]
-        parts = whole_tenders(model.domain, oracle.sample.stage, oracle.blocks, values, most)
+        parts = integer_tenders(model.domain, oracle.sample.stage, oracle.blocks, values, most)
         return None if parts is None else cls(model, parts, run)
 
     def blend_near(self, x: Floats) -> Blend | None:
@@ -120,7 +120,7 @@ class LatticeMaster:
             move = sparse_linalg.lsqr(self._tenders, np.concatenate(aims) - self._tenders @ z)[0]
             yield domain.point(z + move)
 
-    def whole_point(self, blend: Blend) -> Floats:
+    def integer_point(self, blend: Blend) -> Floats:
         """The best decision that a short search finds among the blend's points; else the blend."""
         domain, run = self._model.domain, self._run
         if (np.abs(blend.x - np.round(blend.x))[domain.first.integer] <= tuning.FRACTIONAL).all():
@@ -158,8 +158,8 @@ class LatticeMaster:
         is_within = np.array_equal(part.columns[places], rows.indices)
         if not is_within or left > tuning.CANCELLATION * steepest or steepest > tuning.STEEPEST_CUT:
             return None
-        whole = x[part.columns]
-        return _PartCost(part.factors @ whole, model.constants[cuts] + own @ whole, slopes, group)
+        own_x = x[part.columns]
+        return _PartCost(part.factors @ own_x, model.constants[cuts] + own @ own_x, slopes, group)
 
     def _program(
         self, costs: list[_PartCost], values: list[Floats], steps: list[Floats]

@@ -6,7 +6,7 @@ FEWEST_SCENARIOS = (20, 100, 300)
 # The same for a sample, whose gap is wider.
 FEWEST_IN_A_SAMPLE = (20, 20, 100)
 # An integer first stage has the tree, and takes boxes only up to so many tenders.
-MOST_WHOLE_TENDERS = 2
+MOST_INTEGER_TENDERS = 2
 # The search needs at least so many boxes before its bound is of use.
 FIRST_BOXES = 30
 # A box is split into at least so many.

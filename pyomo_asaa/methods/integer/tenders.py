@@ -20,7 +20,7 @@ class Tenders(NamedTuple):
     inverse: Floats
 
 
-def whole_tenders(
+def integer_tenders(
     domain: Domain, stage: SecondStage, blocks: Blocks, values: Floats, most: int
 ) -> list[Tenders] | None:
     """Each part's, in the scenario of these values.
@@ -37,14 +37,14 @@ def whole_tenders(
     for part in range(blocks.parts):
         rows = links[np.flatnonzero(row_part == part)]
         columns = np.unique(rows.indices)
-        factors = _whole_basis(rows[:, columns].toarray(), most)
+        factors = _integer_basis(rows[:, columns].toarray(), most)
         if factors is None or not len(factors):
             return None
         found.append(Tenders(columns, factors, np.linalg.pinv(factors)))
     return found
 
 
-def _whole_basis(rows: Floats, most: int) -> Floats | None:
+def _integer_basis(rows: Floats, most: int) -> Floats | None:
     basis = rows[:0]
     for row in rows:
         ratios = row / np.abs(row[row != 0]).min()

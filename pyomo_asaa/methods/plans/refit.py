@@ -101,8 +101,8 @@ def _refit(state: SampleState, x: Floats, decisions: Floats | None) -> Steps:
         if search.best and _is_allowed(state, search.best) and (search.best.x != x).any():
             exact = IntegerOracle(state.tools.recourse, fixed, GapTarget(0.0, 0.0))
             decisions = exact.decisions_at(search.best.x)
-            whole = np.where(state.sample.stage.integer, np.round(decisions), decisions)
-            state.price(search.best.x, decisions=whole)
+            rounded = np.where(state.sample.stage.integer, np.round(decisions), decisions)
+            state.price(search.best.x, decisions=rounded)
 
 
 def _is_allowed(state: SampleState, point: Incumbent) -> bool:

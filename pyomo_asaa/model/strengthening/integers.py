@@ -32,8 +32,8 @@ def _is_needless(first: FirstStage, stage: SecondStage) -> Flags:
     sure = stage.parts(stage.realise(np.full(len(stage.random), np.nan)))
     rows, cells = np.append(stage.w_rows, stage.t_rows), np.append(sure.w, sure.t)
     of_x = first.integer[stage.linked][stage.t_columns]
-    is_whole = np.append(stage.integer[stage.w_columns], of_x) & (cells == np.round(cells))
-    is_whole_row = np.bincount(rows, ~is_whole | (np.abs(cells) > 2.0**20), stage.rows) == 0
+    is_integral = np.append(stage.integer[stage.w_columns], of_x) & (cells == np.round(cells))
+    is_integer_row = np.bincount(rows, ~is_integral | (np.abs(cells) > 2.0**20), stage.rows) == 0
     is_alone = np.bincount(stage.w_rows, minlength=stage.rows) == 1
-    fits = (is_whole_row & is_alone)[stage.w_rows] & (np.abs(sure.w) == 1)
+    fits = (is_integer_row & is_alone)[stage.w_rows] & (np.abs(sure.w) == 1)
     return np.asarray(np.bincount(stage.w_columns, ~fits, stage.columns) == 0)

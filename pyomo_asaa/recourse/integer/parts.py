@@ -53,7 +53,7 @@ class Part:
         for row, tender in zip(self.tenders, tenders):
             row[[place[name] for name, _ in tender]] = [factor for _, factor in tender]
         steps = first.integer & (self.tenders == np.round(self.tenders))
-        self.is_whole = (steps | (self.tenders == 0)).all(axis=1)
+        self.is_integral = (steps | (self.tenders == 0)).all(axis=1)
         names = [_name(k) for k in range(len(tenders))]
         shifts = [f"{name} shift" for name in names]
         own = {key[2] for key in entries if key[0] is Kind.LOWER}
@@ -69,7 +69,9 @@ class Part:
             entries |= {(Kind.COEFFICIENT, name, name): 1.0, (Kind.COEFFICIENT, name, shift): -1.0}
         varying += [(side, name, "") for side in (Kind.ROW_LOWER, Kind.ROW_UPPER) for name in names]
         varying += [(Kind.COST, "", name) for name in names if self._has_slopes]
-        integer = stage.integer_names | {name for name, whole in zip(names, self.is_whole) if whole}
+        integer = stage.integer_names | {
+            name for name, integral in zip(names, self.is_integral) if integral
+        }
         self._stage = SecondStage.from_entries(entries, varying, shifts, integer)
         numbers = {name: j for j, name in enumerate(stage.column_names)}
         self._columns = np.array([numbers.get(name, -1) for name in self._stage.column_names])

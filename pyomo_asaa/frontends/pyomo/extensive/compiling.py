@@ -156,8 +156,8 @@ def as_program(
     """`stated` is the layout before any pass. `sums` are the rows that became quantities."""
     layout, compiled, written = stages.layout, stages.compiled, stated.written
     rewriting, columns = layout.rewriting, np.flatnonzero(stated.home != GONE)
-    is_whole = np.isin(layout.home, (FIRST, GONE)) | (not recourse.relax)
-    parts = written, columns, written.matrix.integer & is_whole, compiled, layout.count
+    is_integral = np.isin(layout.home, (FIRST, GONE)) | (not recourse.relax)
+    parts = written, columns, written.matrix.integer & is_integral, compiled, layout.count
     source = JointScenarios(*parts) if rewriting.joint_rows else WrittenScenarios(*parts)
     if isinstance(source, WrittenScenarios):
         source.members = source.labels = layout.index.members

@@ -87,7 +87,7 @@ def quiet_engine(program: Program, sample: Sample, options: Options, run: Run) -
     return engine
 
 
-class WholeForm:
+class LimitedForm:
     """Exact with integers too. The prices are then those with the integers held fixed."""
 
     def __init__(self, problem: Limited, options: Options) -> None:

@@ -20,7 +20,7 @@ _LARGEST_FOR_SIMPLEX = 200_000
 _BYTES_PER_NUMBER = 200
 
 
-def duals_of_whole(problem: FiniteProblem, x: Floats, units: Scaling, run: Run) -> DualSolution:
+def duals_of_form(problem: FiniteProblem, x: Floats, units: Scaling, run: Run) -> DualSolution:
     """x is any point that meets the first stage's own constraints."""
     first, stage, values, _ = problem
     count, width, own, units = len(values), len(x), len(first.row_names), units.plain
