@@ -1,7 +1,6 @@
 """Integer recourse beyond the races: many scenarios, a law, and how often the bound holds."""
 
 import argparse
-import math
 import statistics
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
@@ -44,10 +43,9 @@ def microgrid_under_a_law(cores: int) -> None:
     seconds, result = timed(
         partial(asaa.solve, problem, 0.05, seed=1, threads=cores, time_limit=300)
     )
-    early = next(own.seconds for own in result.history if math.isfinite(own.objective))
-    heading("microgrid as a law", "certificate", "objective", "gap bound", "first cost", "seconds")
+    heading("microgrid as a law", "certificate", "objective", "gap bound", "seconds")
     ends = f"{result.objective:.1f}", result.gap_bound
-    row(result.status.value, result.certificate, *ends, early, seconds)
+    row(result.status.value, result.certificate, *ends, seconds)
 
 
 @cache

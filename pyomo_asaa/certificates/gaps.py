@@ -122,7 +122,11 @@ def estimate_gap(
         if best is method.best:
             rivals.add(best)
         found = 0.0 if exact else candidate.value - best.value
-        return max(settings.SLACK_OF_TOLERANCE * tolerance, effort.enough * tolerance - found)
+        # No search of the sample removes the doubt about the candidate's own second stages.
+        doubt = 0.0 if exact else candidate.reply.doubt
+        return doubt + max(
+            settings.SLACK_OF_TOLERANCE * tolerance, effort.enough * tolerance - found
+        )
 
     def bearable(best: Incumbent) -> float:
         return settings.BEARABLE * tolerance - (candidate.value - best.value)

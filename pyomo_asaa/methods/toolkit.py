@@ -98,7 +98,8 @@ class Toolkit:
         gap = whole or GapTarget.of(self.options, tuning.USUAL_GAP)
         share = tuning.PRICING_SHARE if whole else tuning.SAMPLED_PRICING_SHARE
         accuracy = GapTarget(share * gap.relative, share * gap.absolute)
-        return IntegerOracle(self.recourse, sample, accuracy)
+        leeway = 0.0 if whole else tuning.SAMPLED_PRICING_LEEWAY
+        return IntegerOracle(self.recourse, sample, accuracy, leeway)
 
     def _one_cut_suffices(self, sample: Sample, may_try: bool) -> bool:
         """Found out once. It depends on how much of the first stage is free at the optimum."""

@@ -232,6 +232,8 @@ SOLUTIONS_TRIED = 5
 PRICING_SHARE = 0.04
 # On a mere sample it is proved to this share, and the objective's interval allows for the rest.
 SAMPLED_PRICING_SHARE = 0.2
+# Where the solver's root falls short of that, so many times as much will do.
+SAMPLED_PRICING_LEEWAY = 3.0
 # The relative gap that an analysis's costs must suit, where the user names none.
 ANALYSIS_GAP = 1e-5
 # Of the scenarios that rule out a plan, so many are kept.

@@ -66,13 +66,16 @@ class _Bounds:
 class IntegerOracle(Oracle):
     """A reply's value is the cost of second stages that were found, and its cut is the LPs'.
 
-    Unless the caller names a gap, that value is proved to within `accuracy`.
+    Unless the caller names a gap, that value is proved to within `accuracy`. No second rung is
+    climbed where the first has come within `leeway` times that.
     `most_hard_searches` is the most that any point has needed beyond the quick ones.
     """
 
-    def __init__(self, recourse: Recourse, sample: Sample, accuracy: GapTarget) -> None:
+    def __init__(
+        self, recourse: Recourse, sample: Sample, accuracy: GapTarget, leeway: float = 0.0
+    ) -> None:
         super().__init__(recourse, sample, cheap_cuts=False)
-        self._accuracy, team = accuracy, self._run.team
+        self._accuracy, self._leeway, team = accuracy, leeway, self._run.team
         self.keeps_decisions = sample.count * sample.stage.columns <= tuning.DECISIONS_KEPT
         self.most_hard_searches = 0
         self._weights = sample.gather(team, sample.weights)
@@ -208,7 +211,8 @@ class IntegerOracle(Oracle):
             )
             if bounds.rung and len(wave := next(waves, nobody)):
                 return wave
-            if bounds.rung >= (1 if is_rough else tuning.RUNGS):
+            will_do = is_rough or doubt <= self._leeway * self._usual_gap(bounds, x)
+            if bounds.rung >= (1 if will_do else tuning.RUNGS):
                 break
             cost = self._recourse.first.value(x) + self._mean(bounds.upper) - doubt
             closer = min(doubt, bounds.rung_gap) / tuning.RUNG_GROWTH
