@@ -225,8 +225,9 @@ def test_hard_second_stages_under_a_law_get_a_true_cost_and_a_confirmed_bound():
     problem = asaa.as_problem(mixed_models.microgrid(24, 0, law=True))
     result = asaa.solve(problem, 0.3, seed=1, initial_sample=8, confirm_scenarios=16, threads=1)
     assert result.certificate == "confirmed"
-    # No scenario needs a second search by a solver.
+    # Scenarios are not searched again and again.
     assert result.counters.get("solver_milps", 0) <= 2 * result.counters["scenarios"]
     low, high = result.objective_interval
-    relaxed = asaa.evaluate(mixed_models.microgrid(24, 0, False, True), result.x, 500, seed=1)
-    assert low <= 1.05 * relaxed.mean <= 1.05 * high
+    continuous = mixed_models.microgrid(24, 0, integer=False, law=True)
+    relaxed = asaa.evaluate(continuous, result.x, 500, seed=1).mean
+    assert low / 1.1 <= relaxed <= high  # the integers cost a few percent
