@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_asaa.certificates.interface import Verdict
 from pyomo_asaa.drivers.state import Answer, State
 from pyomo_asaa.methods.engine import Engine
 from pyomo_asaa.methods.scheduler import Scheduler
@@ -61,3 +62,21 @@ class Driver(ABC):
         self.save()
         self.on_iteration(record)
         return record
+
+    def record_exact(self, verdict: Verdict, scenarios: int, passes: int) -> Answer:
+        """Record the answer of a solve on all scenarios, which needs no validation."""
+        answer = self.state.answer
+        assert answer is not None
+        objective = self.engine.program.sign * answer.objective
+        self.record(
+            sample_size=scenarios,
+            validation_size=0,
+            inner_iterations=passes,
+            sample_objective=objective,
+            inner_gap=answer.gap_bound,
+            objective=objective,
+            gap_estimate=answer.gap_bound,
+            tolerance=answer.tolerance,
+            verdict=verdict.value,
+        )
+        return answer

@@ -135,20 +135,10 @@ class ExactDriver(Driver):
 
     def _report(self, verdict: Verdict) -> Answer:
         self._note()
-        answer, method = self.state.answer, self.searching
-        assert answer is not None and method is not None
-        objective = self.engine.program.sign * answer.objective
-        self.record(
-            sample_size=method.oracle.sample.size,
-            validation_size=0,
-            inner_iterations=method.passes - self._passes_reported,
-            sample_objective=objective,
-            inner_gap=answer.gap_bound,
-            objective=objective,
-            gap_estimate=answer.gap_bound,
-            tolerance=answer.tolerance,
-            verdict=verdict.value,
-        )
+        method = self.searching
+        assert method is not None
+        passes = method.passes - self._passes_reported
+        answer = self.record_exact(verdict, method.oracle.sample.size, passes)
         self._passes_reported, self._steps = method.passes, 0
         return answer
 

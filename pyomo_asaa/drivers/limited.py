@@ -149,19 +149,6 @@ class ListedLimitsDriver(LimitedDriver):
         return self.state.answer
 
     def _report(self, verdict: Verdict) -> Answer:
-        answer = self.state.answer
-        assert answer is not None
-        objective = self.engine.program.sign * answer.objective
-        self.record(
-            sample_size=self._problem.sample.size,
-            validation_size=0,
-            inner_iterations=max(self._steps, 1),
-            sample_objective=objective,
-            inner_gap=answer.gap_bound,
-            objective=objective,
-            gap_estimate=answer.gap_bound,
-            tolerance=answer.tolerance,
-            verdict=verdict.value,
-        )
+        answer = self.record_exact(verdict, self._problem.sample.size, max(self._steps, 1))
         self._steps = 0
         return answer

@@ -83,11 +83,6 @@ class Oracle:
         """The cost that a pass has found at this very x; NaN if there was none."""
         return self._known_costs.get(digest(x), math.nan)
 
-    def cost_at(self, x: Floats) -> float:
-        """The cost at x, from a new pass unless there has been one."""
-        cost = self.known_cost(x)
-        return self.solve(x).value if math.isnan(cost) else cost
-
     def ask_cheaply(self, x: Floats, target: float) -> Reply | None:
         """A cut above `target` at x, from the sources that solve one LP at most."""
         cheap = [source for source in self._sources if isinstance(source, MeanScenario | CutMemory)]
